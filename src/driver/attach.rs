@@ -10,7 +10,7 @@ use crate::machine::receive::Routing;
 use crate::machine::request::Request;
 use crate::mode::Normal;
 use crate::register::buffer_set::TxSet;
-use crate::register::instruction::{Burst, Instruction};
+use crate::register::instruction::{Access, Burst, Instruction};
 use crate::register::setup::Run;
 use crate::register::{CanCtrl, CanIntf, OpMode, TxRtsCtrl};
 
@@ -57,12 +57,16 @@ impl<C: Chip, SPI: SpiDevice, INT: IntLine> Driver<C, SPI, Normal, INT> {
         if !is_listening {
             return Ok(false);
         }
-        let mut timing = Burst::of_setup(Run::TIMING, &config.setup);
-        self.link.transfer(timing.read()).await?;
+        let mut timing = Burst::EMPTY;
+        self.link
+            .transfer(timing.fill(Run::TIMING, &config.setup).read())
+            .await?;
         // A chip whose filters can be read here is an MCP2510, and lacks instructions that a driver for
         // an MCP2515 would send. Starting it afresh finds that out properly.
-        let mut filters = Burst::of_setup(Run::FILTERS, &config.setup);
-        self.link.transfer(filters.read()).await?;
+        let mut filters = Burst::EMPTY;
+        self.link
+            .transfer(filters.fill(Run::FILTERS, &config.setup).read())
+            .await?;
         let is_other_chip = if filters.values().iter().any(|&byte| byte != 0) {
             C::FEATURES.hides_filters
         } else {
@@ -87,10 +91,10 @@ impl<C: Chip, SPI: SpiDevice, INT: IntLine> Driver<C, SPI, Normal, INT> {
         self.state.tx.set_triggered(TxSet::from_triggers(txrtsctrl));
 
         self.link
-            .write_setup(Run::WHILE_RUNNING, &config.setup)
+            .transfer_setup(Access::Write, Run::WHILE_RUNNING, &config.setup)
             .await?;
         self.link
-            .verify_setup(Run::WHILE_RUNNING, &config.setup)
+            .transfer_setup(Access::Read, Run::WHILE_RUNNING, &config.setup)
             .await?;
         self.link
             .execute(Instruction::modify(

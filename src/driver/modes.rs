@@ -221,22 +221,23 @@ impl<SPI: SpiDevice> Link<SPI> {
                 .await?
                 .register::<Cnf2>()
                 != cnf2;
-        let request = match modes.actual() {
-            _ if has_lost_timing => OpMode::Configuration,
-            Some(actual) if actual == mode && modes.canctrl.reqop() == Some(mode) => {
-                return Ok(None);
-            }
-            Some(OpMode::Loopback | OpMode::ListenOnly) => mode,
-            _ if mode == OpMode::ListenOnly && !C::FEATURES.enters_listen_only_directly => {
-                OpMode::Loopback
-            }
-            _ => mode,
-        };
-        self.execute(request_for(request)).await?;
         if has_lost_timing {
+            self.execute(request_for(OpMode::Configuration)).await?;
             mode_of(modes)?;
             return Err(Error::Reset);
         }
+        if modes.is_in(mode) && modes.canctrl.requests(mode) {
+            return Ok(None);
+        }
+        let needs_loopback_first = mode == OpMode::ListenOnly
+            && !C::FEATURES.enters_listen_only_directly
+            && !matches!(modes.actual(), Some(OpMode::Loopback | OpMode::ListenOnly));
+        let request = if needs_loopback_first {
+            OpMode::Loopback
+        } else {
+            mode
+        };
+        self.execute(request_for(request)).await?;
         Ok(Some(request))
     }
 }

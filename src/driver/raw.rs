@@ -1,7 +1,7 @@
 //! Raw register access that keeps the driver's remembered state true.
 
 use super::hal::{IntLine, SpiDevice, flavour};
-use super::handle::{Driver, Result};
+use super::handle::{Driver, Result, Wiring};
 use crate::chip::{self, Chip};
 use crate::error::Error;
 use crate::machine::receive::Routing;
@@ -118,7 +118,7 @@ impl<C: Chip, SPI: SpiDevice, M: Mode, INT: IntLine> Driver<C, SPI, M, INT> {
         let status = self.link.read_status().await?;
         // Every look at the receive buffers helps to keep their order.
         if self.state.condition.usable::<SPI::Error>().is_ok() {
-            self.state.rx.saw(status.full());
+            self.state.rx.saw::<Wiring<C, SPI, M, INT>>(status.full());
             if !status.proves_running() {
                 self.state.rx.distrust_status();
             }

@@ -13,7 +13,7 @@ use crate::machine::patience::{Patience, START_UP_US};
 use crate::machine::tx_buffers::{MARKED, TxBuffers};
 use crate::mode::{Awake, Configuration, Mode};
 use crate::register::buffer_set::TxSet;
-use crate::register::instruction::{Burst, Instruction};
+use crate::register::instruction::{Access, Burst, Instruction};
 use crate::register::setup::{Run, Setup};
 use crate::register::{CanCtrl, CanIntf, Cnf2, Eflg};
 
@@ -61,22 +61,23 @@ impl<SPI: SpiDevice> Link<SPI> {
         }
     }
 
-    /// Writes what `setup` has for the registers of `runs`.
-    pub(super) async fn write_setup(&mut self, runs: &[Run], setup: &Setup) -> Result<(), SPI> {
+    /// Writes what `setup` has for the registers of `runs`, or reads them back and fails unless they
+    /// hold it. SPI has no checksum, and one flipped bit in a setting would leave a node deaf to some
+    /// frames, or at a wrong bit rate.
+    pub(super) async fn transfer_setup(
+        &mut self,
+        access: Access,
+        runs: &[Run],
+        setup: &Setup,
+    ) -> Result<(), SPI> {
+        let mut burst = Burst::EMPTY;
         for &run in runs {
-            self.transfer(Burst::of_setup(run, setup).write()).await?;
-        }
-        Ok(())
-    }
-
-    /// Fails unless the registers of `runs` hold what `setup` has for them. SPI has no checksum, and
-    /// one flipped bit in a setting would leave a node deaf to some frames, or at a wrong bit rate.
-    pub(super) async fn verify_setup(&mut self, runs: &[Run], setup: &Setup) -> Result<(), SPI> {
-        for &run in runs {
-            let mut burst = Burst::of_setup(run, setup);
-            self.transfer(burst.read()).await?;
-            if let Some(read) = burst.mismatch(run, setup) {
-                return Err(Error::NoChip { read });
+            self.transfer(burst.fill(run, setup).instruction(access))
+                .await?;
+            if access == Access::Read {
+                if let Some(read) = burst.mismatch(run, setup) {
+                    return Err(Error::NoChip { read });
+                }
             }
         }
         Ok(())
@@ -133,12 +134,12 @@ impl<C: Chip, SPI: SpiDevice, M: Mode, INT: IntLine> Driver<C, SPI, M, INT> {
             let report = self.link.execute(Instruction::READ_REPORT).await?.report();
             let rx = &mut self.state.rx;
             if Condition::verdict::<Wiring<C, SPI, M, INT>>(&report).is_err() {
-                rx.chip_failed();
+                rx.chip_failed::<Wiring<C, SPI, M, INT>>();
             }
             if report.modes.actual().is_none() {
                 break;
             }
-            rx.saw(report.flags.canintf);
+            rx.saw::<Wiring<C, SPI, M, INT>>(report.flags.canintf);
             if report.flags.eflg.intersects(Eflg::OVERFLOW) {
                 rx.all_lost();
             }
@@ -182,11 +183,15 @@ impl<C: Chip, SPI: SpiDevice, M: Mode, INT: IntLine> Driver<C, SPI, M, INT> {
 
     /// Writes every setting to a chip in Configuration mode, and then reads `to_verify` back.
     async fn configure<K>(&mut self, config: &Config<K>, to_verify: &[Run]) -> Result<(), SPI> {
-        self.link.write_setup(Run::SETTINGS, &config.setup).await?;
+        self.link
+            .transfer_setup(Access::Write, Run::SETTINGS, &config.setup)
+            .await?;
         self.state.configured(config);
         let mark = self.mark_as_running();
         self.link.execute(mark).await?;
-        self.link.verify_setup(to_verify, &config.setup).await
+        self.link
+            .transfer_setup(Access::Read, to_verify, &config.setup)
+            .await
     }
 
     /// The instruction that sets one TXnIF, so that every status shows whether the chip has been reset

@@ -110,7 +110,7 @@ impl Machine for CatchUp {
             }
             Request::ReadTiming if is_configuring::<B>() => {
                 if self.packet.answer().register::<Cnf2>() != state.settings.cnf.cnf2 {
-                    return Err(state.chip_failed(Error::Reset));
+                    return Err(state.chip_failed::<B>(Error::Reset));
                 }
                 state.condition = Condition::Ready;
             }

@@ -36,6 +36,7 @@ impl Patience {
     }
 
     /// The next pause, in nanoseconds. It lasts `shortest_us` at least.
+    #[inline(never)]
     pub(crate) fn pause_ns(&mut self, shortest_us: u32) -> u32 {
         // Most waits are over within a millisecond, so the pauses grow only after that.
         let grown_us = if self.waited_us < 1000 {

@@ -42,23 +42,7 @@ use crate::register::{CanInte, CanIntf};
 pub(super) enum Phase {
     /// Nothing is under way.
     Idle,
-    /// INT says that a frame waits, and a status is to tell where.
-    Finding,
-    /// READ RX BUFFER is under way. If this phase is met again, the call was dropped: the buffer may or
-    /// may not have been freed, and the driver does not have its frame.
-    ReadUnanswered,
-    /// The same after an SPI error.
-    ReadFailed,
-    /// A call was dropped as it freed this buffer. Now both are full, and nothing tells which holds the
-    /// older frame. This one's is to be given up, so that no frame comes out of order.
-    Discarding,
-    /// A plain READ has fetched the frame, and its buffer is still to be freed.
-    Fetched,
-    /// The freeing is under way. If this phase is met again, the call was dropped: the driver has the
-    /// frame, and the buffer may or may not have been freed.
-    FreeUnanswered,
-    /// The same after an SPI error.
-    FreeFailed,
+
     /// RXB0 has just been freed, and the look comes next.
     Freed,
     /// The look was named. If this phase is met again, any time may have passed.
@@ -68,6 +52,26 @@ pub(super) enum Phase {
     /// The bytes could also have come from a chip that is reset or absent, so the frame waits until
     /// the chip has been checked.
     Verifying,
+
+    /// READ RX BUFFER is under way. If this phase is met again, the call was dropped: the buffer may or
+    /// may not have been freed, and the driver does not have its frame.
+    ReadUnanswered,
+    /// The same after an SPI error.
+    ReadFailed,
+    /// A call was dropped as it freed this buffer. Now both are full, and nothing tells which holds the
+    /// older frame. This one's is to be given up, so that no frame comes out of order.
+    Discarding,
+
+    /// A plain READ has fetched the frame, and its buffer is still to be freed.
+    Fetched,
+    /// The freeing is under way. If this phase is met again, the call was dropped: the driver has the
+    /// frame, and the buffer may or may not have been freed.
+    FreeUnanswered,
+    /// The same after an SPI error.
+    FreeFailed,
+
+    /// INT says that a frame waits, and a status is to tell where.
+    Finding,
     /// INT was low, yet the status showed no frame.
     IntUnexplained,
     /// INT is still low, and a second status decides whether the pin is at fault.
@@ -302,7 +306,7 @@ impl Receiver {
                 Some(Request::Discard)
             }
             Phase::Checking | Phase::Verifying => Some(Request::Report),
-            Phase::IntUnexplained => {
+            Phase::IntUnexplained if B::HAS_INT => {
                 let still_low =
                     enables.is_receive_only() && enables.level(CanInte::RX, board)? == Level::Low;
                 self.phase = if still_low {
@@ -419,43 +423,60 @@ impl Receiver {
 
     /// Takes RX0IF and RX1IF from any status or report, whichever call asked for it.
     #[inline]
-    pub(crate) fn saw(&mut self, flags: CanIntf) {
+    pub(crate) fn saw<B: Board>(&mut self, flags: CanIntf) {
         self.buffers.saw(flags);
         let is_empty = !flags.intersects(CanIntf::RX);
         let is_still_full = flags.contains(self.buffer.flag());
-        self.phase = match self.phase {
-            Phase::Idle | Phase::Checking | Phase::Verifying => self.phase,
-            Phase::Freed | Phase::Looking if is_empty && self.held == Held::FrameIfIntWorks => {
-                Phase::IntUnexplained
-            }
-            Phase::Freed | Phase::Looking => self.phase_after_look(),
+        match self.phase {
+            Phase::Idle | Phase::Checking | Phase::Verifying => {}
 
-            Phase::ReadUnanswered | Phase::ReadFailed | Phase::Discarding if !is_still_full => {
-                self.losses.frames_lost(self.frames_held(), 1);
-                self.phase_after_look()
+            Phase::Freed | Phase::Looking
+                if B::HAS_INT && is_empty && self.held == Held::FrameIfIntWorks =>
+            {
+                self.phase = Phase::IntUnexplained;
+            }
+            Phase::Freed | Phase::Looking => self.phase = self.phase_after_look(),
+
+            Phase::ReadUnanswered | Phase::ReadFailed | Phase::Discarding
+                if B::CAN_BE_CUT_SHORT =>
+            {
+                self.saw_after_broken_read::<B>(flags);
+            }
+
+            Phase::Fetched | Phase::FreeUnanswered | Phase::FreeFailed
+                if !B::CHIP.buffer_instructions =>
+            {
+                if !is_still_full {
+                    self.phase = self.phase_after_look();
+                }
+            }
+
+            Phase::Finding if B::HAS_INT && is_empty => self.phase = Phase::IntUnexplained,
+            Phase::IntUnexplained | Phase::IntSuspect if B::HAS_INT && is_empty => {}
+            _ => self.phase = Phase::Idle,
+        }
+    }
+
+    #[inline]
+    fn saw_after_broken_read<B: Board>(&mut self, flags: CanIntf) {
+        if !flags.contains(self.buffer.flag()) {
+            self.losses.frames_lost(self.frames_held(), 1);
+            self.phase = self.phase_after_look();
+            return;
+        }
+        self.phase = match self.phase {
+            Phase::Discarding if B::ASYNC => Phase::Discarding,
+            Phase::ReadUnanswered if B::ASYNC => {
+                if flags.contains(CanIntf::RX) && self.packet.was_answered(self.buffer) {
+                    Phase::Discarding
+                } else {
+                    self.losses.note_after(self.frames_held());
+                    Phase::Idle
+                }
             }
             // Either the read never began, or it freed the buffer and a new frame has filled it. After an
             // SPI error this status follows at once, which leaves next to no time for the second.
-            Phase::ReadFailed => Phase::Idle,
-            Phase::Discarding => Phase::Discarding,
-            Phase::ReadUnanswered
-                if flags.contains(CanIntf::RX) && self.packet.was_answered(self.buffer) =>
-            {
-                Phase::Discarding
-            }
-            Phase::ReadUnanswered => {
-                self.losses.note_after(self.frames_held());
-                Phase::Idle
-            }
-
-            Phase::Fetched | Phase::FreeUnanswered | Phase::FreeFailed if is_still_full => {
-                self.phase
-            }
-            Phase::Fetched | Phase::FreeUnanswered | Phase::FreeFailed => self.phase_after_look(),
-
-            Phase::Finding if is_empty => Phase::IntUnexplained,
-            Phase::IntUnexplained | Phase::IntSuspect if is_empty => self.phase,
-            Phase::Finding | Phase::IntUnexplained | Phase::IntSuspect => Phase::Idle,
+            _ => Phase::Idle,
         };
     }
 
@@ -508,8 +529,9 @@ impl Receiver {
     /// A frame is lost when it finds the chip full, so the loss comes after every frame that the
     /// driver and the chip hold. The exception is a frame in the buffer that was just freed: that
     /// arrived after the loss, unless this report is very late.
-    pub(super) fn overflowed(&mut self) {
-        let is_refilled = self.is_after_read() && self.buffers.is_full(self.buffer);
+    pub(super) fn overflowed<B: Board>(&mut self) {
+        let is_after_read = self.phase == Phase::Checking || self.is_freeing::<B>();
+        let is_refilled = is_after_read && self.buffers.is_full(self.buffer);
         let in_chip = self.buffers.count() - u8::from(is_refilled);
         self.losses.note_after(self.frames_held() + in_chip);
     }
@@ -544,12 +566,14 @@ impl Receiver {
         (self.buffer == Rxb0).then_some(Request::Look)
     }
 
-    /// Whether `buffer` has been read, and the steps after that are not over.
-    fn is_after_read(&self) -> bool {
-        matches!(
-            self.phase,
-            Phase::Checking | Phase::Fetched | Phase::FreeUnanswered | Phase::FreeFailed
-        )
+    /// Whether the driver has the frame of a buffer that may not have been freed yet.
+    #[inline]
+    fn is_freeing<B: Board>(&self) -> bool {
+        !B::CHIP.buffer_instructions
+            && matches!(
+                self.phase,
+                Phase::Fetched | Phase::FreeUnanswered | Phase::FreeFailed
+            )
     }
 
     fn frames_held(&self) -> u8 {
@@ -600,16 +624,13 @@ impl Receiver {
 
     /// The chip has turned out to be reset or absent. A frame whose reading is not over may be
     /// garbage, so it is given up.
-    pub(crate) fn chip_failed(&mut self) {
+    pub(crate) fn chip_failed<B: Board>(&mut self) {
         self.forget();
         if self.phase == Phase::Idle || self.held == Held::Nothing {
             return;
         }
         self.held = Held::Nothing;
-        if matches!(
-            self.phase,
-            Phase::Fetched | Phase::FreeUnanswered | Phase::FreeFailed
-        ) {
+        if self.is_freeing::<B>() {
             // If it is still in its buffer, it is read again.
             self.phase = Phase::ReadFailed;
         } else {

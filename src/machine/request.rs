@@ -14,6 +14,9 @@ pub(crate) trait Board {
     /// Calls are futures, so they sleep as they wait and can be dropped.
     const ASYNC: bool;
     const HAS_INT: bool;
+    /// A transaction can be dropped or fail. An error type that has no values, such as `Infallible`,
+    /// leaves an `Option` of it with nothing to store.
+    const CAN_BE_CUT_SHORT: bool = Self::ASYNC || size_of::<Option<Self::SpiError>>() != 0;
 
     /// Reads the INT pin. `None` if that fails.
     fn int_is_low(&mut self) -> Option<bool>;
@@ -33,14 +36,14 @@ pub(crate) enum Request {
     Report,
     /// The same, to learn whether this status came from a running chip.
     Confirm(ReadStatus),
+    /// Clears overflow flags in EFLG.
+    ClearOverflow(Eflg),
     /// Frees the receiver's current buffer by clearing its flag.
     Free(Cue),
     /// Frees that buffer unread.
     Discard,
     /// Reads that buffer again, to see whether it still holds the same frame.
     Reread,
-    /// Clears overflow flags in EFLG.
-    ClearOverflow(Eflg),
     /// Reads CNF2, which a reset clears.
     ReadTiming,
     /// Takes a chip that is bus-off off the bus before it recovers.

@@ -7,21 +7,22 @@
 use crate::register::CanIntf;
 use crate::register::buffer_set::RxBuffer::{self, Rxb0, Rxb1};
 
-/// How many buffers are known to be full. One that the driver takes for empty can fill at any time.
+/// Which buffers are known to be full. One that the driver takes for empty can fill at any time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Fill {
     Unknown,
+    OnlyRxb0,
+    OnlyRxb1,
+    Both,
     /// INT was seen high, so both were empty, and neither has been freed since.
     Empty,
-    One,
-    Both,
 }
 
 /// What the driver knows of the two buffers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct RxBuffers {
     fill: Fill,
-    /// The buffer that goes first. With a `fill` of `One` or `Both` that is a fact: the only full one, or
+    /// The buffer that goes first. If any is known to be full, that is a fact: the only full one, or
     /// the older of two. Otherwise it is what to conclude if the next status shows both full.
     pub(super) older: RxBuffer,
 }
@@ -40,7 +41,10 @@ impl RxBuffers {
     #[inline]
     pub(super) const fn only(buffer: RxBuffer) -> Self {
         Self {
-            fill: Fill::One,
+            fill: match buffer {
+                Rxb0 => Fill::OnlyRxb0,
+                Rxb1 => Fill::OnlyRxb1,
+            },
             older: buffer,
         }
     }
@@ -50,7 +54,7 @@ impl RxBuffers {
     pub(super) const fn count(self) -> u8 {
         match self.fill {
             Fill::Unknown | Fill::Empty => 0,
-            Fill::One => 1,
+            Fill::OnlyRxb0 | Fill::OnlyRxb1 => 1,
             Fill::Both => 2,
         }
     }
@@ -58,12 +62,12 @@ impl RxBuffers {
     /// The buffer with the oldest frame, if one is known to be full.
     #[inline]
     pub(super) fn oldest(self) -> Option<RxBuffer> {
-        matches!(self.fill, Fill::One | Fill::Both).then_some(self.older)
+        (self.count() > 0).then_some(self.older)
     }
 
     #[inline]
     pub(super) fn is_full(self, buffer: RxBuffer) -> bool {
-        self.fill == Fill::Both || self == Self::only(buffer)
+        self.fill == Fill::Both || self.fill == Self::only(buffer).fill
     }
 
     /// The chip has shown these receive flags.

@@ -97,7 +97,7 @@ impl State {
     pub(super) fn saw_status<B: Board>(&mut self, status: ReadStatus) -> Result<(), B> {
         self.flags_are_fresh = false;
         // Even a doubtful status counts for the order: the buffers may fill before the next one.
-        self.rx.saw(status.full());
+        self.rx.saw::<B>(status.full());
         if B::Mode::STAYS_OFF && self.condition == Condition::BusOff {
             self.condition = Condition::Leaving;
         } else if !status.proves_running() {
@@ -111,12 +111,12 @@ impl State {
 
     /// Takes a report. Fails if the chip is reset or absent.
     pub(super) fn saw_report<B: Board>(&mut self, report: &Report) -> Result<(), B> {
-        Condition::verdict::<B>(report).map_err(|error| self.chip_failed(error))?;
+        Condition::verdict::<B>(report).map_err(|error| self.chip_failed::<B>(error))?;
         (self.flags, self.flags_are_fresh) = (report.flags, true);
-        self.rx.saw(report.flags.canintf);
+        self.rx.saw::<B>(report.flags.canintf);
         self.condition = Condition::after_report::<B>(report.flags);
         if self.condition == Condition::Overflowed {
-            self.rx.overflowed();
+            self.rx.overflowed::<B>();
         } else {
             self.rx.checked();
         }
@@ -124,9 +124,12 @@ impl State {
     }
 
     /// The chip is reset or absent. Every call checks it again, until it passes or is restarted.
-    pub(super) fn chip_failed<E>(&mut self, error: Error<E>) -> Error<E> {
+    pub(super) fn chip_failed<B: Board>(
+        &mut self,
+        error: Error<B::SpiError>,
+    ) -> Error<B::SpiError> {
         self.condition = Condition::Unchecked;
-        self.rx.chip_failed();
+        self.rx.chip_failed::<B>();
         self.tx.refuse_until_idle();
         self.tx.forget_contents();
         error

@@ -39,6 +39,8 @@ pub(crate) enum Goal {
 }
 
 #[derive(Debug)]
+// As in `State`, this keeps the fields that every frame uses first.
+#[repr(C)]
 pub(crate) struct TxBuffers {
     /// The buffers that may be waiting to be sent.
     pending: TxSet,

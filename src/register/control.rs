@@ -97,6 +97,12 @@ impl CanCtrl {
     /// What the register holds after a reset. Sources differ on REQOP.
     pub(crate) const AFTER_RESET: Self = Self::CLKOUT.with_reqop(OpMode::Configuration);
 
+    /// Whether REQOP asks for `mode`.
+    #[inline]
+    pub(crate) const fn requests(self, mode: OpMode) -> bool {
+        self.0 & Self::REQOP.0 == Self::empty().with_reqop(mode).0
+    }
+
     /// The driver never leaves CLKEN and CLKPRE all at 0, so that a chip in Normal mode can be told
     /// from an SO line that is stuck low.
     pub(crate) const fn has_clkout_bits(self) -> bool {
@@ -105,9 +111,18 @@ impl CanCtrl {
 }
 
 impl CanStat {
+    /// A working chip reads 0 here.
+    const UNUSED: Self = Self(0x10);
+
+    /// Whether [`valid_mode`](Self::valid_mode) is `mode`.
+    #[inline]
+    pub(crate) const fn shows(self, mode: OpMode) -> bool {
+        self.0 & (Self::OPMOD.0 | Self::UNUSED.0) == CanCtrl::empty().with_reqop(mode).0
+    }
+
     /// The mode, unless no working chip gives this byte: bit 4 reads 0, and five codes exist.
     pub(crate) const fn valid_mode(self) -> Option<OpMode> {
-        if self.0 & 0x10 == 0 {
+        if self.0 & Self::UNUSED.0 == 0 {
             self.opmod()
         } else {
             None

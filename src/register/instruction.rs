@@ -32,6 +32,7 @@ pub(crate) struct Instruction {
 
 /// Room for an [`Instruction`] and its answer.
 #[derive(Debug)]
+#[cfg_attr(not(target_pointer_width = "16"), repr(align(4)))]
 pub(crate) struct Packet([u8; 6]);
 
 /// The registers that a READ gave, up to four.
@@ -320,33 +321,48 @@ impl TxPacket {
     }
 }
 
+/// Whether a [`Burst`] reads or writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub(crate) enum Access {
+    /// The values go out meanwhile, so no harm is done if a flipped bit makes this a WRITE.
+    Read = READ,
+    Write = WRITE,
+}
+
 /// A READ or WRITE of up to 14 registers.
 #[derive(Clone, Debug)]
 #[cfg_attr(not(target_pointer_width = "16"), repr(align(4)))]
 pub(crate) struct Burst {
     bytes: [u8; 16],
-    len: usize,
+    count: u8,
 }
 
 impl Burst {
+    pub(crate) const EMPTY: Self = Self {
+        bytes: [0; 16],
+        count: 0,
+    };
+
     /// `values`, for the registers from `address` on.
     pub(crate) fn new(address: u8, values: impl Iterator<Item = u8>) -> Self {
-        let mut burst = Self {
-            bytes: [0; 16],
-            len: 2,
-        };
+        let mut burst = Self::EMPTY;
         burst.bytes[1] = address;
         for (byte, value) in burst.bytes[2..].iter_mut().zip(values) {
             *byte = value;
-            burst.len += 1;
+            burst.count += 1;
         }
         burst
     }
 
-    /// What `setup` has for the registers of `run`.
-    pub(crate) fn of_setup(run: Run, setup: &Setup) -> Self {
-        let addresses = run.first..run.last + 1;
-        Self::new(run.first, addresses.map(|address| setup.value(address)))
+    /// Takes what `setup` has for the registers of `run`.
+    #[inline]
+    pub(crate) fn fill(&mut self, run: Run, setup: &Setup) -> &mut Self {
+        (self.bytes[1], self.count) = (run.first, run.len);
+        for (byte, address) in self.bytes[2..].iter_mut().zip(run.first..) {
+            *byte = setup.value(address);
+        }
+        self
     }
 
     pub(crate) fn of_timing(cnf: Cnf) -> Self {
@@ -368,24 +384,32 @@ impl Burst {
         )
     }
 
+    /// The bytes to transfer.
+    #[inline]
+    pub(crate) fn instruction(&mut self, access: Access) -> &mut [u8] {
+        self.bytes[0] = access as u8;
+        let len = 2 + self.values().len();
+        &mut self.bytes[..len]
+    }
+
     pub(crate) fn write(&mut self) -> &mut [u8] {
-        self.bytes[0] = WRITE;
-        self.bytes.get_mut(..self.len).unwrap_or_default()
+        self.instruction(Access::Write)
     }
 
-    /// The values go out meanwhile, so no harm is done if a flipped bit makes this a WRITE.
     pub(crate) fn read(&mut self) -> &mut [u8] {
-        self.bytes[0] = READ;
-        self.bytes.get_mut(..self.len).unwrap_or_default()
+        self.instruction(Access::Read)
     }
 
+    #[inline]
     pub(crate) fn values(&self) -> &[u8] {
-        self.bytes.get(2..self.len).unwrap_or_default()
+        let [_, _, values @ ..] = &self.bytes;
+        &values[..values.len().min(self.count.into())]
     }
 
     /// After a read of `run`: the first byte that is not what `setup` has, if any.
+    #[inline]
     pub(crate) fn mismatch(&self, run: Run, setup: &Setup) -> Option<u8> {
-        for (address, &read) in (run.first..run.last + 1).zip(self.values()) {
+        for (&read, address) in self.values().iter().zip(run.first..) {
             if (read ^ setup.value(address)) & written_bits(address) != 0 {
                 return Some(read);
             }

@@ -57,10 +57,16 @@ impl Modes {
         }
     }
 
+    /// Whether [`actual`](Self::actual) is `mode`.
+    #[inline]
+    pub(crate) const fn is_in(self, mode: OpMode) -> bool {
+        self.canctrl.has_clkout_bits() && self.canstat.shows(mode)
+    }
+
     /// Whether the chip is in the state that a reset leaves it in.
     pub(crate) const fn is_after_reset(self) -> bool {
         let canctrl = self.canctrl.with_reqop(OpMode::Configuration);
-        matches!(self.canstat.valid_mode(), Some(OpMode::Configuration))
+        self.canstat.shows(OpMode::Configuration)
             && self.canstat.icod() == 0
             && canctrl.bits() == CanCtrl::AFTER_RESET.bits()
     }

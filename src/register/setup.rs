@@ -50,14 +50,14 @@ pub(crate) struct Setup {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Run {
     pub(super) first: u8,
-    pub(super) last: u8,
+    pub(super) len: u8,
 }
 
 impl Run {
     const fn of<First: Register, Last: Register>() -> Self {
         Self {
             first: First::ADDRESS,
-            last: Last::ADDRESS + size_of::<Last::Bytes>() as u8 - 1,
+            len: Last::ADDRESS + size_of::<Last::Bytes>() as u8 - First::ADDRESS,
         }
     }
 
