@@ -104,8 +104,8 @@ impl<K> Config<K> {
     }
 
     /// Sets how long the chip may take to answer after reset or to change mode: 250 ms unless
-    /// set, 65 s at most. It is counted in some twenty delays of growing length, so SPI time and a
-    /// delay that rounds up add little to it.
+    /// set, 65 s at most. It is counted in delays of growing length, some twenty for 250 ms. A delay
+    /// that rounds up to a tick therefore adds up to that many ticks.
     pub const fn with_mode_timeout(mut self, timeout: Duration) -> Self {
         let ms = timeout.as_nanos().div_ceil(1_000_000);
         let ms = if ms > u16::MAX as u128 {

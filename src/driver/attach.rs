@@ -11,7 +11,7 @@ use crate::machine::request::Request;
 use crate::mode::Normal;
 use crate::register::buffer_set::TxSet;
 use crate::register::instruction::{Access, Burst, Instruction};
-use crate::register::setup::Run;
+use crate::register::setup::{Run, Setup};
 use crate::register::{CanCtrl, CanIntf, OpMode, TxRtsCtrl};
 
 #[flavour]
@@ -94,9 +94,6 @@ impl<C: Chip, SPI: SpiDevice, INT: IntLine> Driver<C, SPI, Normal, INT> {
             .transfer_setup(Access::Write, Run::WHILE_RUNNING, &config.setup)
             .await?;
         self.link
-            .transfer_setup(Access::Read, Run::WHILE_RUNNING, &config.setup)
-            .await?;
-        self.link
             .execute(Instruction::modify(
                 CanCtrl::ALL_BUT_MODE,
                 config.setup.canctrl,
@@ -111,6 +108,16 @@ impl<C: Chip, SPI: SpiDevice, INT: IntLine> Driver<C, SPI, Normal, INT> {
         self.ask(Request::Status).await?;
         let mark = self.mark_as_running();
         self.link.execute(mark).await?;
+
+        // The settings are read back last, as any write before this can have gone astray.
+        let setup = Setup {
+            canctrl: config.setup.canctrl.with_reqop(OpMode::Normal),
+            ..config.setup
+        };
+        self.link
+            .transfer_setup(Access::Read, Run::WHILE_RUNNING_AND_MODE, &setup)
+            .await?;
+        self.verify_triggers().await?;
         self.check().await.map(drop)
     }
 }

@@ -15,7 +15,7 @@ use crate::mode::{Awake, Configuration, Mode};
 use crate::register::buffer_set::TxSet;
 use crate::register::instruction::{Access, Burst, Instruction};
 use crate::register::setup::{Run, Setup};
-use crate::register::{CanCtrl, CanIntf, Cnf2, Eflg};
+use crate::register::{CanCtrl, CanIntf, Cnf2, Eflg, TxRtsCtrl};
 
 #[flavour]
 impl<SPI: SpiDevice> Link<SPI> {
@@ -255,7 +255,7 @@ impl<C: Chip, SPI: SpiDevice, M: Awake, INT: IntLine> Driver<C, SPI, M, INT> {
             .register();
         let mut result = Err(Error::Reset);
         if is_repeat || cnf2 == self.state.settings.cnf.cnf2 {
-            self.configure(config, Run::SETTINGS).await?;
+            self.configure_again(config).await?;
             result = self.arrive::<M>(delay).await;
         }
         self.state.condition = match result {
@@ -265,6 +265,30 @@ impl<C: Chip, SPI: SpiDevice, M: Awake, INT: IntLine> Driver<C, SPI, M, INT> {
             Err(_) => Condition::Reconfiguring,
         };
         result
+    }
+
+    /// Writes every setting to a chip in Configuration mode that has not been reset.
+    async fn configure_again<K>(&mut self, config: &Config<K>) -> Result<(), SPI> {
+        // The triggers are no part of `config`, but a write that goes astray can change them.
+        let triggered = self.state.tx.triggered();
+        self.set_triggers(TxSet::ALL, triggered).await?;
+        self.configure(config, Run::SETTINGS).await?;
+        self.verify_triggers().await
+    }
+
+    /// Fails unless pins trigger exactly the buffers that the driver believes they do.
+    pub(super) async fn verify_triggers(&mut self) -> Result<(), SPI> {
+        let txrtsctrl: TxRtsCtrl = self
+            .link
+            .execute(Instruction::read::<TxRtsCtrl>())
+            .await?
+            .register();
+        if TxSet::from_triggers(txrtsctrl) != self.state.tx.triggered() {
+            return Err(Error::NoChip {
+                read: txrtsctrl.bits(),
+            });
+        }
+        Ok(())
     }
 
     /// Whether it takes a reset to bring the chip back.

@@ -72,11 +72,15 @@ impl Run {
     pub(crate) const FILTERS: Self = Self::of::<Rxf<0>, Rxf<2>>();
 
     /// The settings that a running chip takes, but for CANCTRL, which holds its mode too.
-    pub(crate) const WHILE_RUNNING: &[Self] = &[
+    pub(crate) const WHILE_RUNNING: &[Self] = Self::WHILE_RUNNING_AND_MODE.split_at(4).0;
+
+    /// Those, and CANCTRL.
+    pub(crate) const WHILE_RUNNING_AND_MODE: &[Self] = &[
         Self::one::<CanInte>(),
         Self::one::<BfpCtrl>(),
         Self::one::<RxbCtrl<0>>(),
         Self::one::<RxbCtrl<1>>(),
+        Self::one::<CanCtrl>(),
     ];
 
     /// Every setting. The timing goes first: while CNF2 is intact, no reset has undone the rest. All

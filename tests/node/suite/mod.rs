@@ -11,6 +11,7 @@ use crate::firmware::Node;
 
 mod attach;
 mod cancel;
+mod flipped_bit;
 mod recovery;
 mod sleep;
 mod supervise;
