@@ -41,12 +41,17 @@ impl<C: Chip, SPI: SpiDevice, M: Transmits, INT: IntLine> Driver<C, SPI, M, INT>
     ) -> Result<Option<Outcome>, SPI> {
         let held = self.read_back(TxSet::ALL).await?;
         // An abort that did not finish can be repeated, but no other can begin before that.
-        let unsettled = self.state.tx.unsettled;
+        let tx = &self.state.tx;
+        let unsettled = tx.unsettled;
         let may_abort = |rank: &Rank| unsettled.is_empty() || unsettled == TxSet::of(rank.buffer());
+        let is_wanted = |rank: &Rank, read: &Frame| match tx.lost_frame(rank.buffer(), read) {
+            Some(known) => known.0 == frame.0.header_only(),
+            None => read == frame,
+        };
         let chosen = held
             .into_iter()
             .flatten()
-            .rfind(|(rank, held)| held == frame && may_abort(rank));
+            .rfind(|(rank, read)| is_wanted(rank, read) && may_abort(rank));
         match chosen {
             Some(_) => Ok(self
                 .retract([chosen, None, None], delay)
@@ -76,9 +81,17 @@ impl<C: Chip, SPI: SpiDevice, M: Transmits, INT: IntLine> Driver<C, SPI, M, INT>
     ///
     /// # Errors
     /// If it fails or is dropped half-way, transmitting fails with [`Error::Unsettled`] until it
-    /// is repeated.
+    /// is repeated. No source says that the chip keeps an aborted frame until then. If it does not, that
+    /// frame is listed with its identifier and length, and with zeros for data.
     pub async fn abort_all(&mut self, delay: &mut impl DelayNs) -> Result<Outcomes, SPI> {
-        let held = self.read_back(TxSet::ALL).await?;
+        let mut held = self.read_back(TxSet::ALL).await?;
+        for (rank, frame) in held.iter_mut().flatten() {
+            *frame = self
+                .state
+                .tx
+                .lost_frame(rank.buffer(), frame)
+                .unwrap_or(*frame);
+        }
         self.retract(held, delay).await
     }
 

@@ -159,6 +159,9 @@ impl<C: Chip, SPI: SpiDevice, INT: IntLine> Driver<C, SPI, Configuration, INT> {
     /// loads it again before it sends it, but cannot before the pin does. To depend on nothing, call
     /// [`update_direct`](Self::update_direct) after either.
     ///
+    /// An MCP2510 passes through Loopback mode on its way to Listen-only. A frame that the pin has
+    /// requested by then does not reach the bus, and is received as if another node had sent it.
+    ///
     /// ```
     /// # mod doc { include!(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/support/doc.rs")); } use doc::*;
     /// # let (_bus, _chip, mut can, mut delay) = configuration();

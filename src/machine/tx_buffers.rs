@@ -8,6 +8,7 @@
 use crate::chip::Features;
 use crate::frame::Frame;
 use crate::register::buffer_set::{Rank, TxBuffer, TxSet};
+use crate::register::frame_bytes::FrameBytes;
 use crate::register::identifier::unpack_id;
 use crate::register::instruction::{LoadFrom, LoadPacket};
 use crate::register::{CanIntf, ReadStatus, TxbDlc, Txp};
@@ -25,6 +26,8 @@ enum Loaded {
     Partly,
     /// Something happened that the contents may not have survived.
     Lost,
+    /// The driver has not loaded it since the chip was reset or taken over.
+    Never,
     /// The user has written the buffer by raw access.
     Raw,
 }
@@ -80,7 +83,7 @@ impl TxBuffers {
             marked: false,
             ids: [[0; 4]; 3],
             dlcs: [TxbDlc::empty(); 3],
-            loaded: [Loaded::Lost; 3],
+            loaded: [Loaded::Never; 3],
         }
     }
 
@@ -222,10 +225,19 @@ impl TxBuffers {
     #[inline]
     pub(crate) fn forget_contents(&mut self) {
         for loaded in &mut self.loaded {
-            if *loaded != Loaded::Raw {
+            if !matches!(loaded, Loaded::Never | Loaded::Raw) {
                 *loaded = Loaded::Lost;
             }
         }
+    }
+
+    /// Judges `read`, which was read back from `buffer`. If that has not kept its frame since an abort
+    /// began, this returns what the driver knows of the frame: its header, with zeros for data.
+    pub(crate) fn lost_frame(&self, buffer: TxBuffer, read: &Frame) -> Option<Frame> {
+        let n = buffer as usize;
+        let known = FrameBytes::without_data(self.ids[n], self.dlcs[n]);
+        let is_in_doubt = self.unsettled.contains(buffer) && self.loaded[n] == Loaded::Lost;
+        (is_in_doubt && read.0.header_only() != known).then_some(Frame(known))
     }
 
     pub(crate) fn written_raw(&mut self, buffer: TxBuffer) {
@@ -234,13 +246,16 @@ impl TxBuffers {
 
     /// Whether `buffer` must be loaded again before it is sent.
     pub(crate) fn has_lost_contents(&self, buffer: TxBuffer) -> bool {
-        matches!(self.loaded[buffer as usize], Loaded::Partly | Loaded::Lost)
+        matches!(
+            self.loaded[buffer as usize],
+            Loaded::Partly | Loaded::Lost | Loaded::Never
+        )
     }
 
     /// Whether a reset, an abort or a change of mode has come since the last load of `buffer` began.
     #[cfg(feature = "queue")]
     pub(crate) fn was_upset(&self, buffer: TxBuffer) -> bool {
-        self.loaded[buffer as usize] == Loaded::Lost
+        matches!(self.loaded[buffer as usize], Loaded::Lost | Loaded::Never)
     }
 
     /// The rank of the frame in `buffer`, if the driver knows it.
@@ -248,7 +263,7 @@ impl TxBuffers {
     pub(crate) fn rank_of(&self, buffer: TxBuffer) -> Option<Rank> {
         match self.loaded[buffer as usize] {
             Loaded::At(txp) => Some(Rank::new(txp, buffer)),
-            Loaded::Partly | Loaded::Lost | Loaded::Raw => None,
+            Loaded::Partly | Loaded::Lost | Loaded::Never | Loaded::Raw => None,
         }
     }
 

@@ -32,9 +32,15 @@ impl FrameBytes {
         Self::without_data(id, TxbDlc::RTR.with_dlc(dlc))
     }
 
+    /// A frame whose data, if it has any, is zeros.
     #[inline]
-    const fn without_data([sidh, sidl, eid8, eid0]: [u8; 4], dlc: TxbDlc<0>) -> Self {
+    pub(crate) const fn without_data([sidh, sidl, eid8, eid0]: [u8; 4], dlc: TxbDlc<0>) -> Self {
         Self([sidh, sidl, eid8, eid0, dlc.bits(), 0, 0, 0, 0, 0, 0, 0, 0])
+    }
+
+    /// This frame with zeros for data.
+    pub(crate) const fn header_only(&self) -> Self {
+        Self::without_data(self.id(), self.dlc_register())
     }
 
     /// The frame in a receive buffer, whose unused bits and bytes are arbitrary.

@@ -8,7 +8,7 @@ use std::task::Poll;
 
 use mcp251x_sim::{Bus, ChipOptions, FailAt, Readings, SpiError, drop_at};
 
-use crate::support::{Rig, frame, ms, readings};
+use crate::support::{Rig, frame, ms};
 
 type Error = mcp251x::Error<SpiError>;
 
@@ -88,18 +88,6 @@ impl Drop for Fresh {
 }
 
 impl Rig {
-    /// A pattern for [`Upsets::next`] whose buffers keep their frames through an abort.
-    ///
-    /// The driver assumes that when an abort is repeated, as it then reads the frames back.
-    pub fn keeping_aborted_frames(&self) -> Self {
-        let mut readings = readings();
-        readings.abort_keeps_tx_buffer = true;
-        Self {
-            options: self.options.readings(readings),
-            ..self.clone()
-        }
-    }
-
     /// Fills the bus with frames that beat all others, until [`settle`](Self::settle).
     pub fn crowd(&self) {
         let winner = mcp251x_sim::Frame::from_frame(&frame("000#"));

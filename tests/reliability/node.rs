@@ -209,7 +209,8 @@ impl Node {
             ),
             (Call::Cancel, _) => self.tx.cancelled(),
             (_, Reply::Outcomes(outcomes)) => {
-                // An abort that is repeated assumes that the buffers have kept their frames.
+                // A repeated `abort_all` cannot list data that the chip has lost, and the books know
+                // a frame by its data.
                 let readings = self.spy.notes().readings;
                 let keeps = readings.abort_keeps_tx_buffer
                     && readings.mode_change_keeps_tx_buffers

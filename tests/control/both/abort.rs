@@ -145,7 +145,6 @@ async fn a_chip_that_ignores_the_abort_is_not_believed(rig: Rig) {
 
 #[flavour]
 async fn an_upset_abort_all_can_be_repeated(like: Rig) {
-    let like = like.keeping_aborted_frames();
     for pause in [0, 150, 1000] {
         let mut upsets = Upsets::new(ASYNC);
         while let Some(rig) = upsets.next(&like) {
@@ -157,6 +156,19 @@ async fn an_upset_abort_all_can_be_repeated(like: Rig) {
                     can.abort_all(&mut delay).await.unwrap()
                 }
             };
+            // A chip that has not kept a frame can give no data for it, so its identifier must tell.
+            let outcomes = outcomes.map(|(listed, outcome)| {
+                let frame = three()
+                    .into_iter()
+                    .find(|it| it.id() == listed.id())
+                    .unwrap();
+                let blank = Frame::new(frame.id(), &[0; 8][..frame.dlc()]).unwrap();
+                assert!(
+                    listed == frame || !readings().abort_keeps_tx_buffer && listed == blank,
+                    "{listed}"
+                );
+                (frame, outcome)
+            });
             agrees(&rig, &Vec::from_iter(outcomes));
             same(can.flush().await, Ok(()));
         }
@@ -165,7 +177,6 @@ async fn an_upset_abort_all_can_be_repeated(like: Rig) {
 
 #[flavour]
 async fn an_upset_abort_can_be_repeated(like: Rig) {
-    let like = like.keeping_aborted_frames();
     let mut upsets = Upsets::new(ASYNC);
     while let Some(rig) = upsets.next(&like) {
         let (mut can, mut delay) = (loaded(&rig, three()).await, rig.bus.delay());

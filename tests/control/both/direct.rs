@@ -224,7 +224,6 @@ async fn upset_calls_can_be_repeated(like: Rig) {
 
 #[flavour]
 async fn an_unsettled_buffer_keeps_its_frame(like: Rig) {
-    let like = like.keeping_aborted_frames();
     let (mut upsets, mut unsettled) = (Upsets::new(ASYNC), 0);
     while let Some(rig) = upsets.next(&like) {
         let (mut can, mut delay, one) = (normal(&rig).await, rig.bus.delay(), numbered(1));
