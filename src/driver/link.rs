@@ -57,6 +57,7 @@ impl<SPI: SpiDevice> Link<SPI> {
         shared(|| self.raise_cs_and_transfer(bytes))
     }
 
+    #[inline(never)]
     async fn raise_cs_and_transfer(&mut self, bytes: &mut [u8]) -> Result<(), SPI> {
         if self.was_dropped() {
             self.spi.transaction(&mut []).await.map_err(SpiFailure)?;
@@ -68,9 +69,13 @@ impl<SPI: SpiDevice> Link<SPI> {
             1 => Operation::Write(bytes),
             _ => Operation::TransferInPlace(bytes),
         };
-        self.cs_may_be_low = ASYNC;
+        if ASYNC {
+            self.cs_may_be_low = true;
+        }
         let result = self.spi.transaction(&mut [operation]).await;
-        self.cs_may_be_low = false;
+        if ASYNC {
+            self.cs_may_be_low = false;
+        }
         result.map_err(SpiFailure)
     }
 

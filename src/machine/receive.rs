@@ -422,7 +422,7 @@ impl Receiver {
     }
 
     /// Takes RX0IF and RX1IF from any status or report, whichever call asked for it.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn saw<B: Board>(&mut self, flags: CanIntf) {
         self.buffers.saw(flags);
         let is_empty = !flags.intersects(CanIntf::RX);
