@@ -70,8 +70,10 @@ impl Condition {
     /// Whether a report shows a chip that is there and in the driver's mode.
     #[inline]
     pub(crate) fn verdict<B: Board>(report: &Report) -> Result<(), B> {
+        if report.modes.is_in(B::Mode::OP_MODE) {
+            return Ok(());
+        }
         match (mode_of(report.modes)?, B::Mode::OP_MODE) {
-            (found, expected) if found == expected => Ok(()),
             // The bus may have woken it.
             (found, OpMode::Sleep) if found != OpMode::Configuration => Ok(()),
             _ => Err(Error::Reset),

@@ -505,7 +505,7 @@ impl Receiver {
 
     /// Takes the answer to [`Request::Reread`].
     pub(super) fn compare(&mut self, reread: &RxPacket) {
-        if reread.frame() != self.packet.frame() {
+        if reread.clone().frame() != self.packet.frame() {
             // It was freed and filled again. If RXB1 is full too, it may have filled before or after.
             let order_is_unknown = self.buffers.count() == 2 && self.buffers.older == self.buffer;
             self.phase = match self.phase {
@@ -531,8 +531,11 @@ impl Receiver {
     /// arrived after the loss, unless this report is very late.
     pub(super) fn overflowed<B: Board>(&mut self) {
         let is_after_read = self.phase == Phase::Checking || self.is_freeing::<B>();
-        let is_refilled = is_after_read && self.buffers.is_full(self.buffer);
-        let in_chip = self.buffers.count() - u8::from(is_refilled);
+        let in_chip = if is_after_read {
+            u8::from(self.buffers.is_full(self.buffer.other()))
+        } else {
+            self.buffers.count()
+        };
         self.losses.note_after(self.frames_held() + in_chip);
     }
 

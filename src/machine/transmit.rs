@@ -72,7 +72,8 @@ impl Machine for Transmit<'_> {
             Stage::Begin | Stage::Asking => {
                 let Some(rank) = tx.room() else {
                     if matches!(self.stage, Stage::Asking) {
-                        return can_meet(Goal::Room, tx).map(|()| None);
+                        can_meet(Goal::Room, tx)?;
+                        return Ok(None);
                     }
                     self.stage = Stage::Asking;
                     return Ok(Some(self.command.set(Instruction::READ_STATUS)));

@@ -225,7 +225,7 @@ impl TxBuffers {
     #[inline]
     pub(crate) fn forget_contents(&mut self) {
         for loaded in &mut self.loaded {
-            if !matches!(loaded, Loaded::Never | Loaded::Raw) {
+            if matches!(loaded, Loaded::At(_) | Loaded::Partly) {
                 *loaded = Loaded::Lost;
             }
         }

@@ -45,7 +45,7 @@ impl FrameBytes {
 
     /// The frame in a receive buffer, whose unused bits and bytes are arbitrary.
     #[inline]
-    pub(super) fn from_rx_buffer(raw: &[u8; 13]) -> Self {
+    pub(super) fn from_rx_buffer(raw: &mut [u8; 13]) -> Self {
         let [sidh, sidl, eid8, eid0, dlc, ..] = *raw;
         let dlc = RxbDlc::<0>::from_bits_retain(dlc);
         // Each format has its own remote flag (data sheet registers 4-5 and 4-8).
@@ -56,13 +56,16 @@ impl FrameBytes {
         };
         let dlc = TxbDlc::<0>::empty().with_dlc(dlc.dlc().min(8));
         let len = if remote { 0 } else { dlc.dlc() };
-        let data = |n: u8| if n < len { raw[5 + usize::from(n)] } else { 0 };
-        #[rustfmt::skip]
-        let bytes = [
-            sidh, sidl, eid8, eid0, dlc.with_rtr(remote).bits(),
-            data(0), data(1), data(2), data(3), data(4), data(5), data(6), data(7),
-        ];
-        Self(bytes)
+        if len < 8 {
+            for (n, byte) in (0..).zip(&mut raw[5..]) {
+                if n >= len {
+                    *byte = 0;
+                }
+            }
+        }
+        let [_, _, _, _, _, a, b, c, d, e, f, g, h] = *raw;
+        let dlc = dlc.with_rtr(remote).bits();
+        Self([sidh, sidl, eid8, eid0, dlc, a, b, c, d, e, f, g, h])
     }
 
     /// The frame that a transmit buffer holding `raw` sends.
@@ -72,7 +75,7 @@ impl FrameBytes {
         if TxbDlc::<0>::from_bits_retain(raw[4]).rtr() {
             raw[1] |= in_sidl(SRR);
         }
-        Self::from_rx_buffer(&raw)
+        Self::from_rx_buffer(&mut raw)
     }
 
     /// SIDH, SIDL, EID8 and EID0.

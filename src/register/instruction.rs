@@ -189,8 +189,8 @@ impl RxPacket {
     }
 
     #[inline]
-    pub(crate) fn frame(&self) -> FrameBytes {
-        let [_, _, raw @ ..] = &self.0;
+    pub(crate) fn frame(&mut self) -> FrameBytes {
+        let [_, _, raw @ ..] = &mut self.0;
         FrameBytes::from_rx_buffer(raw)
     }
 

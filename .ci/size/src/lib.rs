@@ -25,6 +25,23 @@ impl spi::SpiDevice for Nothing {
     }
 }
 
+/// An SPI device that can fail, so that the driver links its recovery from that.
+pub struct Fallible;
+
+impl spi::ErrorType for Fallible {
+    type Error = spi::ErrorKind;
+}
+
+impl spi::SpiDevice for Fallible {
+    fn transaction(
+        &mut self,
+        operations: &mut [spi::Operation<'_, u8>],
+    ) -> Result<(), spi::ErrorKind> {
+        black_box(operations);
+        black_box(Ok(()))
+    }
+}
+
 impl embedded_hal_async::spi::SpiDevice for Nothing {
     async fn transaction(
         &mut self,
