@@ -28,17 +28,21 @@ macro_rules! only_if {
 }
 pub(super) use only_if;
 
-/// Keeps one copy of a future's code, however many places await it. The future is made in place, as
-/// moving it would take longer than a short transaction.
+/// Awaits `method`, and keeps one copy of its code however many places do so. Its future is made in
+/// place, as moving it would take longer than a short transaction.
 ///
 /// `#[inline(never)]` on an `async fn` applies only to making the future. Without this, each place
 /// gets its own copy of the SPI transaction, which costs about 0.9 KB on a Cortex-M0.
 #[inline]
-pub(super) fn shared<F: Future>(make: impl FnOnce() -> F) -> impl Future<Output = F::Output> {
+pub(super) fn shared<S, A, F: Future>(
+    method: impl FnOnce(S, A) -> F,
+    this: S,
+    argument: A,
+) -> impl Future<Output = F::Output> {
     core::convert::identity(
         #[inline(never)]
         async move {
-            make().await
+            method(this, argument).await
         },
     )
 }

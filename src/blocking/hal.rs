@@ -16,10 +16,11 @@ macro_rules! only_if {
 }
 pub(super) use only_if;
 
-/// Does nothing. See the async twin.
-#[inline]
-pub(super) fn shared<T>(make: impl FnOnce() -> T) -> T {
-    make()
+/// Calls `method`, and keeps one copy of its code however many places do so. On an AVR that is faster
+/// too. A closure in its place would pass the arguments through memory, which costs 1 KB there.
+#[inline(never)]
+pub(super) fn shared<S, A, T>(method: impl FnOnce(S, A) -> T, this: S, argument: A) -> T {
+    method(this, argument)
 }
 
 /// The type itself. See the async twin.

@@ -54,10 +54,9 @@ impl<SPI: SpiDevice> Link<SPI> {
     /// One transaction, in which the chip's answer takes the place of `bytes`. After a dropped
     /// transaction an empty one goes first, which raises CS. With no `bytes`, that is all.
     pub(super) fn transfer(&mut self, bytes: &mut [u8]) -> later!(Result<(), SPI>) {
-        shared(|| self.raise_cs_and_transfer(bytes))
+        shared(Self::raise_cs_and_transfer, self, bytes)
     }
 
-    #[inline(never)]
     async fn raise_cs_and_transfer(&mut self, bytes: &mut [u8]) -> Result<(), SPI> {
         if self.was_dropped() {
             self.spi.transaction(&mut []).await.map_err(SpiFailure)?;
@@ -81,10 +80,9 @@ impl<SPI: SpiDevice> Link<SPI> {
 
     /// Sends an instruction, and returns its answer.
     pub(super) fn execute(&mut self, instruction: Instruction) -> later!(Result<Answer, SPI>) {
-        shared(move || self.exchange(instruction))
+        shared(Self::exchange, self, instruction)
     }
 
-    #[inline(never)]
     async fn exchange(&mut self, instruction: Instruction) -> Result<Answer, SPI> {
         let mut packet = Packet::EMPTY;
         self.transfer(packet.set(instruction)).await?;
