@@ -16,7 +16,7 @@ enum Sending {
     /// It has failed since, and TEC was then this.
     Failing(Tec),
     /// It has failed again with TEC unchanged, as an error-passive node does when nobody acknowledges
-    /// it. That can go on for ever, and never leads to bus-off.
+    /// it. That can go on for ever, and only errors of another kind lead to bus-off.
     Alone(Tec),
 }
 
@@ -86,8 +86,9 @@ impl ErrorWatch {
     pub(super) fn sources(&self, errif: Errif) -> CanInte {
         match self.sending {
             Sending::Watched => CanInte::ERRIE | CanInte::MERRE,
-            // Where ERRIF cannot be cleared, watching would take an interrupt at every retry.
-            Sending::Alone(_) if errif != Errif::Clears => CanInte::empty(),
+            // Where ERRIF cannot be cleared, only MERRF can tell of bus-off, which may be over in 1,408
+            // bit times. That is worth an interrupt at every retry.
+            Sending::Alone(_) if errif != Errif::Clears => CanInte::MERRE,
             _ => CanInte::ERRIE,
         }
     }

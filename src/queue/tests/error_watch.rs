@@ -73,14 +73,14 @@ fn trouble_is_bus_off_or_a_new_error_while_error_passive() {
 }
 
 #[test]
-fn a_lone_node_does_not_wake_the_host_at_every_retry() {
+fn a_lone_node_wakes_the_host_at_every_retry_only_where_errif_is_held() {
     let (state, both) = (CanInte::ERRIE, CanInte::ERRIE | CanInte::MERRE);
-    // The sources where ERRIF can be cleared, and where it cannot.
+    // The sources where ERRIF can be cleared, and where it cannot. There, MERRE stands in for ERRIE.
     let table: [(&[Event], CanInte, CanInte); 6] = [
         (&[Quiet(ACTIVE)], state, state),
         (&[LONE], both, both),
         (&[LONE, LONE], state, state),
-        (&[LONE, LONE, LONE], state, CanInte::empty()),
+        (&[LONE, LONE, LONE], state, CanInte::MERRE),
         // TEC is rising, so bus-off may follow.
         (&[LONE, LONE, Failed(TX_PASSIVE, 136)], state, state),
         (&[LONE, LONE, LONE, Failed(TX_PASSIVE, 136)], state, state),

@@ -37,10 +37,29 @@ fn strand<M>(rig: &Rig, node: &mut Node<M>, queues: &Queues) {
     assert_eq!(queues.status().state, Passive);
 }
 
+/// Checks that a stranded node leaves the host alone. Where an error state holds ERRIF, only MERRF
+/// can tell of bus-off, so there each retry may cost one interrupt and no more.
+#[track_caller]
+fn assert_retries_are_cheap(rig: &Rig, node: &mut Node) {
+    if !readings().error_state_holds_errif {
+        return assert_quiet(rig, node);
+    }
+    node.run_for(ms(2));
+    let (edges, spi) = (rig.chip.int_falling_edges(), rig.chip.spi_stats());
+    let errors = rig.bus.stats().errors;
+    node.run_for(ms(50));
+    // The retry before these may still have been waiting for its service.
+    let retries = rig.bus.stats().errors - errors + 1;
+    assert!(rig.chip.int_falling_edges() - edges <= retries);
+    // A service reads the status and the flags, clears those, reads them again, and reads TEC.
+    let transactions = (rig.chip.spi_stats() - spi).transactions;
+    assert!(!SLEEPS || transactions <= 5 * retries, "{transactions}");
+}
+
 fn a_lone_node_ends_its_waits_and_recovers(rig: Rig) {
     let (mut node, queues) = node(&rig);
     strand(&rig, &mut node, queues);
-    assert_quiet(&rig, &mut node);
+    assert_retries_are_cheap(&rig, &mut node);
     assert_eq!(node.flush(), Err(NoAck));
 
     rig.bus.set_acknowledge(true);
@@ -143,18 +162,13 @@ fn the_last_eight_changes_are_kept(rig: Rig) {
     assert_eq!(changes(queues), last);
 }
 
-fn a_lone_node_that_goes_bus_off_says_so(like: Rig) {
-    // Where an error state holds ERRIF, the chip has no interrupt for this.
-    let rig = Rig::new(
-        500_000,
-        like.options.readings(mcp251x_sim::Readings::SUGGESTED),
-    );
+fn a_lone_node_that_goes_bus_off_says_so(rig: Rig) {
     let (mut node, queues) = node(&rig);
     strand(&rig, &mut node, queues);
     // A second look finds TEC unchanged, as on a lone node.
     node.run_for(ms(1));
     node.kick();
-    assert_quiet(&rig, &mut node);
+    assert_retries_are_cheap(&rig, &mut node);
     // From TEC 128, sixteen errors of about 270 us each.
     rig.chip.destroy_next(17);
     node.run_for(ms(6));
