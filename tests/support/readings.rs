@@ -17,7 +17,8 @@ pub fn readings() -> Readings {
 
 /// Every switch takes both values here. The first two sets raise an overflow flag only for a loss,
 /// so a test is exact under them, whatever [`Received`](super::Received) allows under the others.
-/// The last is the one real board that has been seen to hold a frame.
+/// The last holds a frame, as one real board has been seen to do. It also turns on the two switches
+/// that do nothing in `OPPOSITE`, as that turns off `keeps_request_off_bus` and `reset_waits_for_cs`.
 ///
 /// With `MIXTURES=n` in the environment, that many seeded mixtures follow.
 fn each_reading() -> impl Iterator<Item = Readings> {
@@ -26,6 +27,8 @@ fn each_reading() -> impl Iterator<Item = Readings> {
     exact_opposite.overflow_holds_frame = false;
     let mut held = Readings::SUGGESTED;
     held.overflow_holds_frame = true;
+    held.request_off_bus_delays_mode_change = true;
+    held.extra_byte_cancels_reset = true;
     let mixtures = std::env::var("MIXTURES").map_or(0, |n| n.parse().expect("MIXTURES is a count"));
     [
         Readings::SUGGESTED,
