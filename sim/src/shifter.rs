@@ -15,6 +15,7 @@ pub(crate) struct Shifter {
     /// A transfer's future has yet to collect `incoming`.
     pub claimed: bool,
     pub stops_on_drop: bool,
+    pub reads_partly_on_drop: bool,
     pub pending_each_byte: bool,
     byte_time: Nanos,
     byte_ends: Nanos,
@@ -29,6 +30,7 @@ impl Shifter {
             incoming: VecDeque::new(),
             claimed: false,
             stops_on_drop: false,
+            reads_partly_on_drop: false,
             pending_each_byte: false,
             byte_time: periods(8, hertz),
             byte_ends: NEVER,
@@ -41,6 +43,13 @@ impl Shifter {
 
     pub(crate) fn deadline(&self) -> Nanos {
         self.byte_ends
+    }
+
+    /// What came back for the bytes that have ended. `incoming` also has the byte on the wire.
+    pub(crate) fn answers(&self) -> impl Iterator<Item = u8> {
+        let on_the_wire = usize::from(!self.is_idle());
+        let ended = self.incoming.len().saturating_sub(on_the_wire);
+        self.incoming.iter().copied().take(ended)
     }
 
     /// Begins the first of the outgoing bytes, if there is one.

@@ -84,6 +84,13 @@ impl SpiBus {
         self.with(|shifter| shifter.stops_on_drop = stop);
     }
 
+    /// Makes a dropped transfer leave the answer to each byte that has ended in its read buffer, as
+    /// DMA into that buffer does. The rest of the buffer is not written, even if the bytes go on.
+    /// It starts off, and the buffer then stays as it was, as with a HAL that copies at the end.
+    pub fn set_partial_read_on_drop(&self, partial: bool) {
+        self.with(|shifter| shifter.reads_partly_on_drop = partial);
+    }
+
     /// Makes an async transfer `Pending` before each byte and after the last, so that
     /// [`drop_at`](crate::drop_at) can drop it at every one. It takes no more time. It starts off,
     /// and a transfer is then `Pending` once.
@@ -105,7 +112,10 @@ impl SpiBus {
         let (shared, index) = (&self.shared, self.index);
         self.until(Event::Drained(index)).await;
         shared.with(|world| world.load_shifter(index, &mut operation))?;
-        let transfer = Transfer(self);
+        let transfer = Transfer {
+            bus: self,
+            operation: &mut operation,
+        };
         if self.with(|shifter| shifter.pending_each_byte) {
             while !self.with(|shifter| shifter.is_idle()) {
                 self.until(Event::Shifted(index)).await;
@@ -129,12 +139,19 @@ impl SpiBus {
 }
 
 /// Tells the bus if an async transfer is dropped.
-struct Transfer<'a>(&'a SpiBus);
+struct Transfer<'a, 'b> {
+    bus: &'a SpiBus,
+    operation: &'a mut Operation<'b, u8>,
+}
 
-impl Drop for Transfer<'_> {
+impl Drop for Transfer<'_, '_> {
     fn drop(&mut self) {
-        let index = self.0.index;
-        self.0.shared.change(|world| {
+        let index = self.bus.index;
+        self.bus.shared.change(|world| {
+            if world.shifters[index].reads_partly_on_drop {
+                let mut answers = world.shifters[index].answers();
+                walk(core::slice::from_mut(self.operation), |_| answers.next());
+            }
             world.shifters[index].abandon(world.now);
             if world.shifters[index].is_idle() {
                 world.waiters.notify(|event| event == Event::Drained(index));

@@ -94,6 +94,51 @@ fn a_transfer_can_be_dropped_at_every_byte() {
     }
 }
 
+/// Reads CANSTAT and CANCTRL, which are 80h and 87h after a reset.
+const READ: [u8; 4] = [0x03, CANSTAT, 0x11, 0x22];
+/// SO floats high until the address is in.
+const ANSWER: [u8; 4] = [0xFF, 0xFF, 0x80, 0x87];
+
+#[test]
+fn a_dropped_transfer_hands_back_the_bytes_that_ended_only_if_told_to() {
+    for partial in [None, Some(false), Some(true)] {
+        for (stop, nth) in (0..=4).flat_map(|nth| [(false, nth), (true, nth)]) {
+            let (rig, mut device) = wired();
+            device.bus().set_pending_each_byte(true);
+            device.bus().set_stop_on_drop(stop);
+            if let Some(partial) = partial {
+                device.bus().set_partial_read_on_drop(partial);
+            }
+            let mut bytes = READ;
+            let transfer = Async::transfer_in_place(&mut device, &mut bytes);
+            assert_eq!(rig.bus.block_on(drop_at(nth, transfer)), None);
+            let ended = if partial == Some(true) { nth } else { 0 };
+            let expected = [&ANSWER[..ended], &READ[ended..]].concat();
+            assert_eq!(bytes[..], expected, "{partial:?}, {stop}, {nth}");
+
+            // Nothing of the dropped transfer turns up in a later one.
+            Blocking::transaction(&mut device, &mut []).unwrap();
+            Blocking::transfer(&mut device, &mut bytes, &READ).unwrap();
+            assert_eq!(bytes, ANSWER);
+        }
+    }
+}
+
+#[test]
+fn a_partial_read_lacks_the_byte_under_way_and_fits_its_buffer() {
+    for (length, expected) in [(4, [0xFF, 0xFF, 0x80, 0]), (2, [0xFF, 0xFF, 0, 0])] {
+        let (rig, _) = wired();
+        let (mut wires, mut cs) = rig.chip.spi_wires();
+        wires.set_partial_read_on_drop(true);
+        cs.set_low().unwrap();
+        let mut bytes = [0; 4];
+        let transfer = wires.transfer(&mut bytes[..length], &READ);
+        let limit = Duration::from_nanos(3500);
+        assert_eq!(rig.bus.block_on_for(limit, transfer), None);
+        assert_eq!(bytes, expected);
+    }
+}
+
 #[test]
 fn the_byte_under_way_ends_unless_cs_rises() {
     for (raise, expected) in [(false, [1, 2, 0, 0, 0]), (true, [1, 0, 0, 0, 0])] {
