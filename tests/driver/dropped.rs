@@ -10,7 +10,7 @@ use mcp251x::chip::{Chip, Mcp2510, Mcp2515};
 use mcp251x::{Error, Frame};
 use mcp251x_sim::{ChipOptions, drop_at};
 
-use crate::support::device::{Device, OnDrop, Wired, normal_on};
+use crate::support::device::{Device, OnDrop, Wired, normal_on, with_partial_reads};
 use crate::support::{Received, Rig, frame, ms, number, numbered};
 use crate::support::{under_each_reading, us};
 
@@ -39,6 +39,7 @@ on_each_device!(
     a_dropped_flush_changes_nothing,
     a_dropped_transmit_goes_out_once_or_not_at_all_and_keeps_its_place,
     a_frame_that_a_dropped_receive_costs_is_reported,
+    a_dropped_receive_that_was_partly_answered_keeps_the_order,
     a_new_driver_takes_over_a_device_whose_cs_was_left_low,
 );
 
@@ -139,31 +140,51 @@ fn a_dropped_transmit_goes_out_once_or_not_at_all_and_keeps_its_place<C: Chip>(
 }
 
 fn a_frame_that_a_dropped_receive_costs_is_reported<C: Chip>(like: &Rig, on_drop: OnDrop) {
+    drop_a_receive_at_each_byte::<C>(like, on_drop, false);
+}
+
+fn a_dropped_receive_that_was_partly_answered_keeps_the_order<C: Chip>(
+    like: &Rig,
+    on_drop: OnDrop,
+) {
+    drop_a_receive_at_each_byte::<C>(like, on_drop, true);
+}
+
+/// With `partial`, the bus hands back the answers to the bytes that ended before the drop.
+fn drop_a_receive_at_each_byte<C: Chip>(like: &Rig, on_drop: OnDrop, partial: bool) {
+    let is_mcp2515 = C::MODEL == mcp251x::chip::Model::Mcp2515;
+    let mut gave_one_up = false;
     // Frames that wait before the call, and that arrive between the drop and the next call.
     for (waiting, arriving) in [(1, 0), (1, 1), (2, 0), (2, 1)] {
         let arrived = Vec::from_iter((0..waiting + arriving).map(numbered));
         for nth in 0.. {
             let rig = Rig::new(500_000, like.options);
-            let mut can = normal_on::<C>(&rig, on_drop);
+            let mut can = with_partial_reads(partial, || normal_on::<C>(&rig, on_drop));
             let settings = rig.settings();
             assert_eq!(drain(&rig, &mut can), []);
             rig.deliver((0..waiting).map(numbered));
             let finished = rig.bus.block_on(drop_at(nth, can.receive()));
+            let at_drop = rig.chip.spi_stats();
             rig.deliver((waiting..waiting + arriving).map(numbered));
+            let went_on = (rig.chip.spi_stats() - at_drop).bytes;
             let got = Vec::from_iter(finished.into_iter().chain(drain(&rig, &mut can)));
 
             let case = format!("{waiting} and {arriving} frames, dropped at {nth}: {got:?}");
             let mut frames = Vec::from_iter(got.iter().flatten().copied());
             let reported = got.contains(&Err(Error::Overrun));
-            // This bus hands back no byte of a dropped transfer, so nothing shows that READ RX BUFFER began.
-            // The two frames after that overrun can swap.
-            if reported && C::MODEL == mcp251x::chip::Model::Mcp2515 {
+            // Nothing shows that READ RX BUFFER began if the bus hands back no answers, or if all of
+            // its 14 bytes went after the drop. The two frames after that overrun can swap.
+            let left_no_sign = !partial || went_on == 14;
+            if left_no_sign && reported && is_mcp2515 {
                 frames.sort_by_key(number);
+            } else {
+                assert_each_gap_is_reported(&got, &arrived, &case);
             }
+            gave_one_up |= rig.chip.frames_stored() == 3 && frames == [numbered(1)];
             let mut due = arrived.clone();
             due.retain(|frame| !reported || frames.contains(frame));
             assert_eq!(frames, due, "{case}");
-            // The drop costs one frame at most, and a third frame may find no room.
+            // The drop costs one frame at most, and a third frame may find no room or be given up.
             assert!(frames.len() >= arrived.len().min(2) - 1, "{case}");
             assert!(
                 got.iter()
@@ -177,6 +198,24 @@ fn a_frame_that_a_dropped_receive_costs_is_reported<C: Chip>(like: &Rig, on_drop
             }
         }
     }
+    // If CS rises at the drop, the third frame refills the freed buffer, and its age is unknown.
+    if partial && is_mcp2515 && on_drop == OnDrop::RaisesCs {
+        assert!(gave_one_up, "no frame was given up");
+    }
+}
+
+/// Checks that an `Overrun` stands wherever frames are missing. More may stand elsewhere.
+#[track_caller]
+fn assert_each_gap_is_reported<E>(got: &[Result<Frame, Error<E>>], arrived: &[Frame], case: &str) {
+    let (mut due, mut reported) = (0, false);
+    for item in got {
+        if let Ok(frame) = item {
+            assert!(reported || number(frame) == due, "{case}");
+            due = number(frame) + 1;
+        }
+        reported = matches!(item, Err(Error::Overrun));
+    }
+    assert!(reported || due as usize == arrived.len(), "{case}");
 }
 
 fn a_new_driver_takes_over_a_device_whose_cs_was_left_low<C: Chip>(like: &Rig, on_drop: OnDrop) {

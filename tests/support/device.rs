@@ -1,5 +1,7 @@
 //! Async SPI devices from real crates, on the simulator's wires.
 
+use std::cell::Cell;
+
 use embassy_embedded_hal::shared_bus::{SpiDeviceError, asynch::spi::SpiDevice as SharedDevice};
 use embassy_sync::{blocking_mutex::raw::NoopRawMutex, mutex::Mutex};
 use embedded_hal::spi::{ErrorType, Operation};
@@ -25,6 +27,19 @@ impl OnDrop {
     pub const ALL: [Self; 3] = [Self::GoesOn, Self::IsCutShort, Self::RaisesCs];
 }
 
+thread_local! {
+    static PARTIAL_READS: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `make`. With `partial`, each [`Device`] that it makes leaves the answers so far in the
+/// buffer of a dropped transfer. Any other device leaves that buffer as it was.
+pub fn with_partial_reads<T>(partial: bool, make: impl FnOnce() -> T) -> T {
+    let before = PARTIAL_READS.replace(partial);
+    let made = make();
+    PARTIAL_READS.set(before);
+    made
+}
+
 /// A device that is `Pending` before each byte and after the last, so `drop_at` reaches them all.
 pub enum Device {
     Exclusive(ExclusiveDevice<SpiBus, CsPin, Delay>),
@@ -40,6 +55,7 @@ impl Device {
     pub fn on_wires(rig: &Rig, wires: SpiBus, cs: CsPin, on_drop: OnDrop) -> Self {
         wires.set_pending_each_byte(true);
         wires.set_stop_on_drop(on_drop != OnDrop::GoesOn);
+        wires.set_partial_read_on_drop(PARTIAL_READS.get());
         match on_drop {
             OnDrop::RaisesCs => Self::Shared(Mutex::new(wires), cs),
             _ => Self::Exclusive(ExclusiveDevice::new(wires, cs, rig.bus.delay()).unwrap()),
