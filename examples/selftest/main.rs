@@ -1,8 +1,12 @@
 //! Checks what the driver assumes of the chip, and prints a table to paste into a bug report.
 //!
-//! Wire only power and SPI. Frames stay in Loopback mode, so the bus is never driven, and the
-//! transceiver is not tried, nor the INT pin without `--int`. `--survey` goes on to the points that
-//! Microchip's documents leave open. `examples/rp2040-selftest` does the same on a Pico.
+//! Wire only power and SPI, and unplug the CAN bus. Traffic spoils the results, and an MCP2510 may
+//! wake from Sleep into Normal mode, where it would destroy other nodes' frames. The rows that this
+//! concerns listen first, and are skipped if they hear traffic, but rare frames can be missed.
+//!
+//! Frames stay in Loopback mode, so the transceiver is not tried, nor the INT pin without `--int`.
+//! `--survey` goes on to the points that Microchip's documents leave open.
+//! `examples/rp2040-selftest` does the same on a Pico.
 //!
 //! ```text
 //! cargo run --example selftest -- --spi /dev/spidev0.0 --oscillator 8000000
@@ -29,7 +33,8 @@ use support::{Board, Delay, Options, Result, Spi, for_chip, say};
 
 const HELP: &str = "\
 usage: selftest [OPTIONS]
-Checks the chip in Loopback mode, with only power and SPI wired. It never drives the bus.
+Checks the chip in Loopback mode, with only power and SPI wired. Unplug the CAN bus first:
+traffic spoils the results, and an MCP2510 that wakes into Normal mode would destroy frames.
   --survey         also try what the data sheet leaves open, and print the simulator's
                    `Readings` that match this chip
   --readings SEED  give the simulated chip the mixture of readings for this seed

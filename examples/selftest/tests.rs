@@ -1,6 +1,7 @@
 use std::collections::BTreeMap;
+use std::time::Duration;
 
-use mcp251x_sim::{Misuse, Readings};
+use mcp251x_sim::{Frame, Misuse, Readings};
 
 use crate::fault::{self, Fault};
 use crate::portable::report;
@@ -92,7 +93,7 @@ fn tables(oscillator: u32, fault: Option<Fault>, crystal: Option<u32>) -> Vec<Ru
 }
 
 #[test]
-fn a_sound_chip_passes_under_any_readings_without_touching_the_bus() {
+fn a_sound_chip_passes_under_any_readings_and_sends_nothing_on_a_silent_bus() {
     for chip in CHIPS {
         for (readings, oscillator) in mixtures(24).zip([16_000_000, 8_000_000].into_iter().cycle())
         {
@@ -267,6 +268,98 @@ fn a_chip_that_does_not_answer_is_not_surveyed() {
     assert!(
         run.text
             .ends_with("The survey needs \"chip kind\" to pass.\n"),
+        "{}",
+        run.text
+    );
+}
+
+/// Runs the checks and the survey while another node sends a frame at each of `times`.
+fn beside_traffic(
+    chip: Model,
+    readings: Readings,
+    times: impl Iterator<Item = Duration> + Send + 'static,
+) -> Run {
+    let options = options(chip, 8_000_000);
+    let board = fault::board(&options, None, None, readings);
+    let frame: Frame = "123#0102".parse().unwrap();
+    let bus = &board.simulation().unwrap().bus;
+    bus.play(times.map(move |time| (time, frame)));
+    Run::new(&options, board, true)
+}
+
+#[test]
+fn a_busy_bus_is_noticed_and_left_alone() {
+    for chip in CHIPS {
+        for (n, mut readings) in mixtures(6).enumerate() {
+            readings.loopback_applies_filters = true;
+            readings.mcp2510_wakes_into_normal = n != 0;
+            let period = Duration::from_millis([1, 1, 10, 100][n % 4]);
+            let run = beside_traffic(chip, readings, (1..).map(move |n| period * n));
+            let stats = run.board.simulation().unwrap().bus.stats();
+            assert!(stats.frames > 10);
+            assert_eq!(stats.errors, 0, "{}", run.text);
+            assert_eq!(
+                (run.failed, run.rows("skip")),
+                (0, vec!["sleep", "wake"]),
+                "{}",
+                run.text
+            );
+            assert!(
+                run.text
+                    .contains("| skip   | the chip hears traffic: unplug")
+            );
+
+            let mut truth = measurable(chip, &readings);
+            for needs_silence in [
+                "keeps_request_off_bus",
+                "request_off_bus_delays_mode_change",
+                "sleep_keeps_tx_buffers",
+                "mcp2510_wakes_into_normal",
+                "stale_wakif_wakes",
+            ] {
+                truth.remove(needs_silence);
+            }
+            assert_eq!(run.findings(), truth, "{}", run.text);
+        }
+    }
+}
+
+/// A frame that wakes the chip is lost, so it leaves no trace but the wake-up.
+#[test]
+fn traffic_that_begins_late_is_not_taken_for_a_stale_wakif() {
+    let mut readings = Readings::SUGGESTED;
+    readings.stale_wakif_wakes = false;
+    for chip in CHIPS {
+        let end = beside_traffic(chip, readings, std::iter::empty())
+            .board
+            .now();
+        // That point is the last but one, and waits for 60 ms.
+        for start in (1..=20).map(|n| end - Duration::from_millis(25) * n) {
+            for frames in [1, 1000] {
+                let times = (0..frames).map(move |n| start + Duration::from_millis(1) * n);
+                let run = beside_traffic(chip, readings, times);
+                let found = run.findings().remove("stale_wakif_wakes");
+                assert_ne!(found, Some(true), "{frames} from {start:?}:\n{}", run.text);
+            }
+        }
+    }
+}
+
+/// This is why the user must unplug the bus: listening first cannot rule traffic out.
+#[test]
+fn an_mcp2510_that_wakes_into_normal_can_destroy_a_rare_frame_as_the_report_warns() {
+    let mut readings = Readings::SUGGESTED;
+    readings.mcp2510_wakes_into_normal = true;
+    let end = beside_traffic(Model::Mcp2510, readings, std::iter::empty())
+        .board
+        .now();
+    let run = (1..=40)
+        .map(|n| std::iter::once(end - Duration::from_millis(25) * n))
+        .map(|time| beside_traffic(Model::Mcp2510, readings, time))
+        .find(|run| run.board.simulation().unwrap().bus.stats().errors != 0)
+        .expect("no frame was destroyed");
+    assert!(
+        run.text.starts_with("Keep the CAN bus unplugged"),
         "{}",
         run.text
     );

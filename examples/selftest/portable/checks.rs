@@ -11,9 +11,9 @@ use mcp251x::mode::{Configuration, Loopback};
 use mcp251x::{BitTiming, Config, Driver, Error, ExtendedId, Filter, Filters, Frame, Id, Mask};
 use mcp251x::{NoInt, Outcome, Segments, StandardId, chip::Chip};
 
-use super::Host;
 use super::spi::{FILHIT0, Instructions, RXB};
 use super::text::{Result, Stop, Text, text};
+use super::{Host, traffic};
 
 type Can<C, H, M = Loopback> = Driver<C, <H as Host>::Spi, M, NoInt>;
 type Frames = heapless::Vec<Frame, 16>;
@@ -289,6 +289,7 @@ impl<'a, C: Chip, H: Host> Bench<'a, C, H> {
     }
 
     pub fn sleep(&mut self) -> Result<Text> {
+        traffic::needs_silence(self.host, self.oscillator)?;
         self.loopback()?.into_sleep(&mut self.host.delay())?;
         Ok(text!("the chip reports Sleep mode"))
     }

@@ -11,6 +11,7 @@ mod spi;
 mod survey;
 mod table;
 mod text;
+mod traffic;
 
 use core::fmt;
 use core::time::Duration;
@@ -44,6 +45,11 @@ pub type Print<'a> = &'a mut dyn FnMut(fmt::Arguments<'_>);
 
 /// Prints the table of checks and their verdict. With `survey` the survey follows, if the chip answers at all.
 pub fn report<C: Chip>(host: &impl Host, oscillator: u32, survey: bool, print: Print<'_>) -> Tally {
+    print(format_args!(
+        "Keep the CAN bus unplugged: traffic spoils the results, and an MCP2510 that wakes into \
+         Normal mode would destroy frames."
+    ));
+    print(format_args!(""));
     let mut bench = checks::Bench::<C, _>::new(host, oscillator);
     let tally = table::check_all(&mut bench, print);
     print(format_args!(""));

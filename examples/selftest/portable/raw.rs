@@ -25,7 +25,7 @@ const AFTER_RESET: [(&str, u8, u8, u8); 17] = [
     ("RXB1CTRL", 0x70, 0xFF, 0x00),
 ];
 
-fn reset(host: &impl Host) -> Result {
+pub fn reset(host: &impl Host) -> Result {
     host.sleep(START_UP);
     host.command(&[RESET])?;
     host.sleep(START_UP);

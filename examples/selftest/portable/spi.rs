@@ -39,6 +39,19 @@ pub const SIDL: u8 = 2;
 pub const DLC: u8 = 5;
 pub const D0: u8 = 6;
 
+// CANSTAT and CANCTRL
+pub const MODE: u8 = 0xE0;
+pub const NORMAL: u8 = 0x00;
+pub const SLEEP: u8 = 0x20;
+pub const LOOPBACK: u8 = 0x40;
+pub const LISTEN_ONLY: u8 = 0x60;
+pub const CONFIGURATION: u8 = 0x80;
+// CANINTF
+pub const RX0IF: u8 = 0x01;
+pub const RX1IF: u8 = 0x02;
+pub const TX0IF: u8 = 0x04;
+pub const MERRF: u8 = 0x80;
+
 /// In RXB0CTRL: RXF1 took the frame, and not RXF0.
 pub const FILHIT0: u8 = 0x01;
 

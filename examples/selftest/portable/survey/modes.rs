@@ -1,11 +1,11 @@
-//! Mode changes, Sleep and waking. Normal mode is never requested.
+//! Mode changes, Sleep and waking. Normal mode is never requested, but an MCP2510 may wake into it.
 
 use core::time::Duration;
 
 use super::probe::*;
-use crate::portable::Host;
 use crate::portable::spi::*;
 use crate::portable::text::{Result, Text, text};
+use crate::portable::{Host, traffic};
 
 /// In CANINTF, and WAKIE in CANINTE.
 const WAKIF: u8 = 0x40;
@@ -15,6 +15,7 @@ const SLOW_RESET: Duration = Duration::from_millis(20);
 
 impl<H: Host> Probe<'_, H> {
     pub fn request_off_bus(&mut self) -> Result<Text> {
+        traffic::needs_silence(self.host, self.oscillator)?;
         // An early MCP2510 is said to need Loopback on the way to Listen-only.
         self.loopback()?;
         self.enter(LISTEN_ONLY)?;
@@ -54,6 +55,7 @@ impl<H: Host> Probe<'_, H> {
     }
 
     pub fn sleep_and_wake(&mut self) -> Result<Text> {
+        traffic::needs_silence(self.host, self.oscillator)?;
         self.loopback()?;
         self.load(0, LONG, 1)?;
         let requests = self.enter(SLEEP)?;
@@ -88,15 +90,28 @@ impl<H: Host> Probe<'_, H> {
     }
 
     pub fn stale_wakif(&mut self) -> Result<Text> {
+        traffic::needs_silence(self.host, self.oscillator)?;
+        let mut status = self.sleep_with_wakif()?;
+        // A lone frame wakes the chip too, and leaves no other trace, so a wake-up must repeat.
+        if status & MODE != SLEEP {
+            self.reset()?;
+            status = self.sleep_with_wakif()?;
+        }
+        if status & MODE != LOOPBACK {
+            self.found("stale_wakif_wakes", status & MODE != SLEEP);
+        }
+        Ok(text!("CANSTAT {status:02X}"))
+    }
+
+    /// Requests Sleep with WAKIE and WAKIF set, and returns CANSTAT once the chip has settled.
+    fn sleep_with_wakif(&self) -> Result<u8> {
         self.loopback()?;
         self.host.write(CANINTE, &[WAKIF, WAKIF])?;
         self.request(SLEEP)?;
         self.host.sleep(START_UP);
         let status = self.host.read(CANSTAT)?;
-        if status & MODE != LOOPBACK {
-            self.found("stale_wakif_wakes", status & MODE != SLEEP);
-        }
-        Ok(text!("CANSTAT {status:02X}"))
+        traffic::none_heard(self.host)?;
+        Ok(status)
     }
 
     pub fn reset_in_sleep(&mut self) -> Result<Text> {

@@ -10,17 +10,6 @@ pub use crate::portable::checks::{PATIENCE_BITS, bit_times};
 use crate::portable::spi::*;
 use crate::portable::text::{Result, Stop, text};
 
-// CANSTAT and CANCTRL
-pub const MODE: u8 = 0xE0;
-pub const NORMAL: u8 = 0x00;
-pub const SLEEP: u8 = 0x20;
-pub const LOOPBACK: u8 = 0x40;
-pub const LISTEN_ONLY: u8 = 0x60;
-pub const CONFIGURATION: u8 = 0x80;
-// CANINTF
-pub const RX0IF: u8 = 0x01;
-pub const RX1IF: u8 = 0x02;
-pub const TX0IF: u8 = 0x04;
 // TXBnCTRL
 pub const TXREQ: u8 = 0x08;
 // RXB0CTRL
