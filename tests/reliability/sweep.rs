@@ -7,7 +7,7 @@ use crate::call::{CHIP_MODES, Call, Error, Mode, Reply};
 use crate::cases::Findings;
 use crate::network::Network;
 pub use crate::node::Blow;
-use crate::support::us;
+use crate::support::{device::with_partial_reads, us};
 use crate::variant::Variant;
 
 /// What the chip holds when the call is made, and what the bus does meanwhile.
@@ -179,7 +179,8 @@ fn strike(network: &mut Network, scene: Scene, index: usize, blow: Blow, nth: us
 pub fn every_step(variant: Variant, blow: Blow) {
     let mut findings = Findings::default();
     let (mut seed, mut blows) = (0, 0);
-    let most_steps = variant.on_drop.map_or(MOST_STEPS, |_| MOST_BYTES);
+    // A call's length depends on the readings. Where they take turns, it must end in each turn.
+    let turns = variant.on_drop.map_or(1, |_| 3);
     for (index, call) in Network::new(variant, 1, 0)
         .all_calls(0)
         .into_iter()
@@ -191,7 +192,8 @@ pub fn every_step(variant: Variant, blow: Blow) {
             continue;
         }
         for scene in scenes(call) {
-            for nth in 0..most_steps {
+            let mut misses = 0;
+            for nth in 0..MOST_STEPS {
                 let mut struck = false;
                 seed += 4;
                 // Each step is struck under both readings; every other step under mixed ones too.
@@ -201,22 +203,30 @@ pub fn every_step(variant: Variant, blow: Blow) {
                     Some(_) => seed + seed / 4 % 3..seed + seed / 4 % 3 + 1,
                 };
                 for seed in seeds {
-                    let mut network = Network::new(variant, 1, seed);
+                    // Every other byte is dropped on a bus that hands back the answers so far.
+                    let partial = seed / 4 % 2 == 1;
+                    let mut network =
+                        with_partial_reads(partial, || Network::new(variant, 1, seed));
                     let case = |network: &mut Network| strike(network, scene, index, blow, nth);
                     struck |= findings.case(&call.name(), seed, &mut network, case) != Some(false)
                         && network.totals.blows != 0;
                     blows += network.totals.blows;
                 }
-                if !struck {
+                misses = if struck { 0 } else { misses + 1 };
+                if misses == turns {
                     break;
                 }
             }
+            assert!(
+                misses == turns,
+                "{} outlasts {MOST_STEPS} steps in {scene:?}",
+                call.name()
+            );
         }
     }
     findings.assert_none();
     assert!(blows > 500, "only {blows} blows");
 }
 
-/// Beyond this a call only repeats a poll.
-const MOST_STEPS: usize = 64;
-const MOST_BYTES: usize = 400;
+/// No call takes this many steps, even where every byte is one, so each is struck up to its end.
+const MOST_STEPS: usize = 1000;
