@@ -1,5 +1,6 @@
 //! Direct buffers beside the queues.
 
+use embedded_hal::digital::OutputPin;
 use mcp251x::TxBuffer::{self, Txb0, Txb1, Txb2};
 use mcp251x::{DirectBuffer, register::Txp};
 
@@ -10,6 +11,7 @@ cases!(
     a_flush_waits_for_the_queue_and_not_for_a_direct_frame,
     queued_frames_wait_for_a_direct_frame_that_they_would_outrank,
     with_every_buffer_reserved_the_queue_keeps_its_frames,
+    a_frame_triggered_while_listening_can_delay_only_a_change_that_stays_off_the_bus,
 );
 
 const BUFFERS: [TxBuffer; 3] = [Txb0, Txb1, Txb2];
@@ -93,4 +95,33 @@ fn with_every_buffer_reserved_the_queue_keeps_its_frames(rig: Rig) {
     node.run_for(us(100));
     assert_eq!(node.flush(), Ok(()));
     assert_eq!(rig.sent(), frames(0..3));
+}
+
+fn a_frame_triggered_while_listening_can_delay_only_a_change_that_stays_off_the_bus(rig: Rig) {
+    let (bus, delay) = (&rig.bus, &mut rig.bus.delay());
+    let mut can = finish(bus, start(&rig));
+    let direct = finish(bus, can.reserve(Txb1, &fixed(), Txp::Lowest)).unwrap();
+    finish(bus, can.set_trigger(&direct, true)).unwrap();
+    let mut can = finish(bus, can.into_listen_only(delay)).unwrap();
+    finish(bus, can.update_direct(&direct, fixed().data())).unwrap();
+    let (mut node, _) = serve(&rig, can);
+    rig.chip.tx_rts(1).set_low().unwrap();
+    arrive(&rig, &mut node, frames(0..3));
+    assert_eq!(stream(&mut node), oks(0..3));
+
+    let waits = readings().keeps_request_off_bus;
+    let delays = waits && readings().request_off_bus_delays_mode_change;
+    let changed = finish(bus, node.free().into_configuration(delay));
+    assert_eq!((changed.is_err(), rig.sent()), (delays, vec![]));
+    let can = match changed {
+        Ok(can) => finish(bus, can.into_normal(delay)).unwrap(),
+        Err(failure) => {
+            assert!(matches!(failure.error, ModeTimeout { .. }));
+            // The request was withdrawn: REQOP in CANCTRL asks for Listen-only again.
+            assert_eq!(rig.chip.peek(0x0F) >> 5, 0b011);
+            finish(bus, failure.returned.into_normal(delay)).unwrap()
+        }
+    };
+    serve(&rig, can);
+    assert_eq!(rig.sent(), Vec::from_iter(waits.then(fixed)));
 }
