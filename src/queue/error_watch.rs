@@ -2,9 +2,8 @@
 
 use super::outcome::Error;
 use crate::health::ErrorState;
-use crate::machine::interrupts::Errif;
 use crate::register::report::Flags;
-use crate::register::{CanInte, CanIntf, Eflg, Tec};
+use crate::register::{CanInte, CanIntf, Eflg};
 
 /// Whether frames are getting out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,11 +12,8 @@ enum Sending {
     /// The chip is error-passive, which may be left over from earlier trouble. Its next bus error
     /// will tell.
     Watched,
-    /// It has failed since, and TEC was then this.
-    Failing(Tec),
-    /// It has failed again with TEC unchanged, as an error-passive node does when nobody acknowledges
-    /// it. That can go on for ever, and only errors of another kind lead to bus-off.
-    Alone(Tec),
+    /// It has failed since. A node that nobody acknowledges can go on so for ever.
+    Failing,
 }
 
 #[derive(Debug)]
@@ -59,37 +55,27 @@ impl ErrorWatch {
         self.was_warned && !flags.eflg.intersects(Eflg::TXWAR | Eflg::TXBO)
     }
 
-    /// Takes the error flags of a chip that has frames to send, or none. Returns whether TEC is to be
-    /// read and given to [`failed_again`](Self::failed_again).
-    pub(super) fn saw(&mut self, flags: Flags, has_frames: bool) -> bool {
+    /// Takes the error flags of a chip that has frames to send, or none.
+    pub(super) fn saw(&mut self, flags: Flags, has_frames: bool) {
         self.state = Some(ErrorState::from_eflg(flags.eflg));
         let is_passive = flags.eflg.contains(Eflg::TXEP) && !flags.eflg.contains(Eflg::TXBO);
         self.was_warned = flags.eflg & (Eflg::TXWAR | Eflg::TXBO) == Eflg::TXWAR;
-        match self.sending {
-            _ if !is_passive || !has_frames => self.sending = Sending::Moving,
-            Sending::Moving => self.sending = Sending::Watched,
-            _ => return flags.canintf.contains(CanIntf::MERRF),
-        }
-        false
-    }
-
-    pub(super) fn failed_again(&mut self, tec: Tec) {
         self.sending = match self.sending {
-            Sending::Failing(before) | Sending::Alone(before) if before == tec => {
-                Sending::Alone(tec)
-            }
-            _ => Sending::Failing(tec),
+            _ if !is_passive || !has_frames => Sending::Moving,
+            Sending::Moving => Sending::Watched,
+            _ if flags.canintf.contains(CanIntf::MERRF) => Sending::Failing,
+            unchanged => unchanged,
         };
     }
 
     /// The error interrupts that are worth waking for.
-    pub(super) fn sources(&self, errif: Errif) -> CanInte {
+    ///
+    /// Where ERRIF cannot be cleared, `Enables` puts MERRE in place of ERRIE. A failing node then
+    /// interrupts at every retry, but nothing else would tell of its bus-off.
+    pub(super) fn sources(&self) -> CanInte {
         match self.sending {
             Sending::Watched => CanInte::ERRIE | CanInte::MERRE,
-            // Where ERRIF cannot be cleared, only MERRF can tell of bus-off, which may be over in 1,408
-            // bit times. That is worth an interrupt at every retry.
-            Sending::Alone(_) if errif != Errif::Clears => CanInte::MERRE,
-            _ => CanInte::ERRIE,
+            Sending::Moving | Sending::Failing => CanInte::ERRIE,
         }
     }
 
@@ -97,7 +83,7 @@ impl ErrorWatch {
     pub(super) fn trouble(&self) -> Option<Error> {
         match (self.state, self.sending) {
             (Some(ErrorState::BusOff), _) => Some(Error::BusOff),
-            (_, Sending::Failing(_) | Sending::Alone(_)) => Some(Error::NoAck),
+            (_, Sending::Failing) => Some(Error::NoAck),
             _ => None,
         }
     }

@@ -18,9 +18,7 @@ impl<C: Chip, SPI: SpiDevice, M: Receives, INT: IntLine, K: Clock>
 {
     /// What INT is to signal.
     fn sources(&self) -> CanInte {
-        CanInte::RX
-            | self.watched.enables()
-            | self.errors.sources(self.driver.state().enables.errif)
+        CanInte::RX | self.watched.enables() | self.errors.sources()
     }
 
     /// Sees to it that INT is high, and falls when there is more to do, unless work remains already.
@@ -82,13 +80,8 @@ impl<C: Chip, SPI: SpiDevice, M: Receives, INT: IntLine, K: Clock>
             }
             view.control.set_state(state);
         });
-        if self
-            .errors
-            .saw(flags, !self.driver.state().tx.pending().is_empty())
-        {
-            let tec = self.driver.read_tec().await?;
-            self.errors.failed_again(tec);
-        }
+        let has_frames = !self.driver.state().tx.pending().is_empty();
+        self.errors.saw(flags, has_frames);
         Ok(())
     }
 }

@@ -1,10 +1,9 @@
 //! When frames are not getting out. The values of EFLG follow data sheet register 6-3.
 
-use crate::machine::interrupts::Errif;
 use crate::queue::error_watch::ErrorWatch;
 use crate::queue::outcome::Error;
 use crate::register::report::Flags;
-use crate::register::{CanInte, CanIntf, Eflg, Register, Tec};
+use crate::register::{CanInte, CanIntf, Eflg};
 
 const ACTIVE: u8 = 0x00;
 const TX_WARNING: u8 = 0x05;
@@ -16,8 +15,8 @@ const BUS_OFF: u8 = 0x35;
 enum Event {
     /// EFLG of a chip with frames to send, and with no new bus error.
     Quiet(u8),
-    /// The same with MERRF set, and what TEC reads if it is asked for.
-    Failed(u8, u8),
+    /// The same with MERRF set.
+    Failed(u8),
     /// EFLG of a chip with MERRF set and nothing to send.
     Idle(u8),
     Sent,
@@ -34,13 +33,9 @@ fn after(events: &[Event]) -> ErrorWatch {
     let mut watch = ErrorWatch::new();
     for &event in events {
         match event {
-            Quiet(eflg) => assert!(!watch.saw(flags(CanIntf::empty(), eflg), true)),
-            Idle(eflg) => assert!(!watch.saw(flags(CanIntf::MERRF, eflg), false)),
-            Failed(eflg, tec) => {
-                if watch.saw(flags(CanIntf::MERRF, eflg), true) {
-                    watch.failed_again(Tec::from_bytes([tec]));
-                }
-            }
+            Quiet(eflg) => watch.saw(flags(CanIntf::empty(), eflg), true),
+            Idle(eflg) => watch.saw(flags(CanIntf::MERRF, eflg), false),
+            Failed(eflg) => watch.saw(flags(CanIntf::MERRF, eflg), true),
             Sent => watch.frame_sent(),
             Forget => watch.forget(),
         }
@@ -48,15 +43,15 @@ fn after(events: &[Event]) -> ErrorWatch {
     watch
 }
 
-/// A node that nobody acknowledges stops at TEC 128.
-const LONE: Event = Failed(TX_PASSIVE, 128);
+/// A node that nobody acknowledges stays error-passive.
+const LONE: Event = Failed(TX_PASSIVE);
 
 #[test]
 fn trouble_is_bus_off_or_a_new_error_while_error_passive() {
     let table: [(&[Event], Option<Error>); 11] = [
         (&[], None),
-        (&[Failed(TX_WARNING, 96), Failed(TX_WARNING, 104)], None),
-        (&[Failed(RX_PASSIVE, 0), Failed(RX_PASSIVE, 0)], None),
+        (&[Failed(TX_WARNING), Failed(TX_WARNING)], None),
+        (&[Failed(RX_PASSIVE), Failed(RX_PASSIVE)], None),
         // At the first look, both the state and MERRF may be left over.
         (&[LONE], None),
         (&[LONE, Quiet(TX_PASSIVE)], None),
@@ -73,21 +68,16 @@ fn trouble_is_bus_off_or_a_new_error_while_error_passive() {
 }
 
 #[test]
-fn a_lone_node_wakes_the_host_at_every_retry_only_where_errif_is_held() {
+fn bus_errors_wake_the_host_only_until_the_node_is_known_to_fail() {
     let (state, both) = (CanInte::ERRIE, CanInte::ERRIE | CanInte::MERRE);
-    // The sources where ERRIF can be cleared, and where it cannot. There, MERRE stands in for ERRIE.
-    let table: [(&[Event], CanInte, CanInte); 6] = [
-        (&[Quiet(ACTIVE)], state, state),
-        (&[LONE], both, both),
-        (&[LONE, LONE], state, state),
-        (&[LONE, LONE, LONE], state, CanInte::MERRE),
-        // TEC is rising, so bus-off may follow.
-        (&[LONE, LONE, Failed(TX_PASSIVE, 136)], state, state),
-        (&[LONE, LONE, LONE, Failed(TX_PASSIVE, 136)], state, state),
+    let table: [(&[Event], CanInte); 4] = [
+        (&[Quiet(ACTIVE)], state),
+        (&[LONE], both),
+        (&[LONE, LONE], state),
+        (&[LONE, LONE, LONE], state),
     ];
-    for (events, clears, held) in table {
-        let sources = [Errif::Clears, Errif::Held].map(|errif| after(events).sources(errif));
-        assert_eq!(sources, [clears, held], "{events:?}");
+    for (events, sources) in table {
+        assert_eq!(after(events).sources(), sources, "{events:?}");
     }
 }
 

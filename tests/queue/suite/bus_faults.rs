@@ -51,9 +51,9 @@ fn assert_retries_are_cheap(rig: &Rig, node: &mut Node) {
     // The retry before these may still have been waiting for its service.
     let retries = rig.bus.stats().errors - errors + 1;
     assert!(rig.chip.int_falling_edges() - edges <= retries);
-    // A service reads the status and the flags, clears those, reads them again, and reads TEC.
+    // A service reads the status and the flags, clears those, and reads them again.
     let transactions = (rig.chip.spi_stats() - spi).transactions;
-    assert!(!SLEEPS || transactions <= 5 * retries, "{transactions}");
+    assert!(!SLEEPS || transactions <= 4 * retries, "{transactions}");
 }
 
 fn a_lone_node_ends_its_waits_and_recovers(rig: Rig) {
