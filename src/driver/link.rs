@@ -68,6 +68,7 @@ impl<SPI: SpiDevice> Link<SPI> {
             1 => Operation::Write(bytes),
             _ => Operation::TransferInPlace(bytes),
         };
+        // A blocking call cannot be dropped, and is spared these writes.
         if ASYNC {
             self.cs_may_be_low = true;
         }

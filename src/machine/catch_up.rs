@@ -119,9 +119,9 @@ impl Machine for CatchUp {
             }
             Request::Discard if B::ASYNC => state.rx.discarded(),
             Request::Reread if !B::CHIP.buffer_instructions => {
-                self.reread
-                    .iter()
-                    .for_each(|packet| state.rx.compare(packet));
+                if let Some(packet) = &mut self.reread {
+                    state.rx.compare(packet);
+                }
             }
             Request::LeaveBus if B::Mode::STAYS_OFF => state.condition = Condition::HeldOff,
             Request::ReadCanctrl if B::Mode::STAYS_OFF => {

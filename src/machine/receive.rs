@@ -422,62 +422,56 @@ impl Receiver {
     }
 
     /// Takes RX0IF and RX1IF from any status or report, whichever call asked for it.
+    ///
+    /// A guard on `B` keeps an arm out of firmware that never reaches its phases. The last arm also ends
+    /// the phases about INT for a driver that has given its pin back meanwhile.
     #[inline(never)]
     pub(crate) fn saw<B: Board>(&mut self, flags: CanIntf) {
         self.buffers.saw(flags);
-        let is_empty = !flags.intersects(CanIntf::RX);
-        let is_still_full = flags.contains(self.buffer.flag());
-        match self.phase {
-            Phase::Idle | Phase::Checking | Phase::Verifying => {}
+        let is_int_unexplained = B::HAS_INT && !flags.intersects(CanIntf::RX);
+        // Without READ RX BUFFER, `chip_failed` leads to these phases too.
+        let read_can_break_off = B::CAN_BE_CUT_SHORT || !B::CHIP.buffer_instructions;
+        self.phase = match self.phase {
+            Phase::Idle | Phase::Checking | Phase::Verifying => return,
 
             Phase::Freed | Phase::Looking
-                if B::HAS_INT && is_empty && self.held == Held::FrameIfIntWorks =>
+                if is_int_unexplained && self.held == Held::FrameIfIntWorks =>
             {
-                self.phase = Phase::IntUnexplained;
+                Phase::IntUnexplained
             }
-            Phase::Freed | Phase::Looking => self.phase = self.phase_after_look(),
+            Phase::Freed | Phase::Looking => self.phase_after_look(),
 
-            Phase::ReadUnanswered | Phase::ReadFailed | Phase::Discarding
-                if B::CAN_BE_CUT_SHORT =>
-            {
-                self.saw_after_broken_read::<B>(flags);
+            Phase::ReadUnanswered | Phase::ReadFailed | Phase::Discarding if read_can_break_off => {
+                self.settle_broken_read::<B>(flags)
             }
 
-            Phase::Fetched | Phase::FreeUnanswered | Phase::FreeFailed
-                if !B::CHIP.buffer_instructions =>
-            {
-                if !is_still_full {
-                    self.phase = self.phase_after_look();
-                }
-            }
+            _ if self.is_freeing::<B>() && flags.contains(self.buffer.flag()) => return,
+            _ if self.is_freeing::<B>() => self.phase_after_look(),
 
-            Phase::Finding if B::HAS_INT && is_empty => self.phase = Phase::IntUnexplained,
-            Phase::IntUnexplained | Phase::IntSuspect if B::HAS_INT && is_empty => {}
-            _ => self.phase = Phase::Idle,
-        }
-    }
-
-    #[inline]
-    fn saw_after_broken_read<B: Board>(&mut self, flags: CanIntf) {
-        if !flags.contains(self.buffer.flag()) {
-            self.losses.frames_lost(self.frames_held(), 1);
-            self.phase = self.phase_after_look();
-            return;
-        }
-        self.phase = match self.phase {
-            Phase::Discarding if B::ASYNC => Phase::Discarding,
-            Phase::ReadUnanswered if B::ASYNC => {
-                if flags.contains(CanIntf::RX) && self.packet.was_answered(self.buffer) {
-                    Phase::Discarding
-                } else {
-                    self.losses.note_after(self.frames_held());
-                    Phase::Idle
-                }
-            }
-            // Either the read never began, or it freed the buffer and a new frame has filled it. After an
-            // SPI error this status follows at once, which leaves next to no time for the second.
+            Phase::Finding if is_int_unexplained => Phase::IntUnexplained,
+            Phase::IntUnexplained | Phase::IntSuspect if is_int_unexplained => return,
             _ => Phase::Idle,
         };
+    }
+
+    /// Notes what a read that failed or was dropped has cost, and returns the next phase.
+    #[inline]
+    fn settle_broken_read<B: Board>(&mut self, flags: CanIntf) -> Phase {
+        if !flags.contains(self.buffer.flag()) {
+            self.losses.frames_lost(self.frames_held(), 1);
+            return self.phase_after_look();
+        }
+        // Either the read never began, or it freed the buffer and a new frame has filled it. After an
+        // SPI error this status follows at once, which leaves next to no time for the second.
+        if !B::ASYNC || self.phase == Phase::ReadFailed {
+            return Phase::Idle;
+        }
+        let order_is_unknown = flags.contains(CanIntf::RX) && self.packet.was_answered(self.buffer);
+        if self.phase == Phase::Discarding || order_is_unknown {
+            return Phase::Discarding;
+        }
+        self.losses.note_after(self.frames_held());
+        Phase::Idle
     }
 
     /// Fails if a second status has found no reason for a low INT.
@@ -504,8 +498,8 @@ impl Receiver {
     }
 
     /// Takes the answer to [`Request::Reread`].
-    pub(super) fn compare(&mut self, reread: &RxPacket) {
-        if reread.clone().frame() != self.packet.frame() {
+    pub(super) fn compare(&mut self, reread: &mut RxPacket) {
+        if reread.frame() != self.packet.frame() {
             // It was freed and filled again. If RXB1 is full too, it may have filled before or after.
             let order_is_unknown = self.buffers.count() == 2 && self.buffers.older == self.buffer;
             self.phase = match self.phase {

@@ -43,7 +43,8 @@ impl FrameBytes {
         Self::without_data(self.id(), self.dlc_register())
     }
 
-    /// The frame in a receive buffer, whose unused bits and bytes are arbitrary.
+    /// The frame in a receive buffer, whose unused bits and bytes are arbitrary. This zeroes those data
+    /// bytes in `raw`, so that the frame can be copied out in one go.
     #[inline]
     pub(super) fn from_rx_buffer(raw: &mut [u8; 13]) -> Self {
         let [sidh, sidl, eid8, eid0, dlc, ..] = *raw;
@@ -56,6 +57,7 @@ impl FrameBytes {
         };
         let dlc = TxbDlc::<0>::empty().with_dlc(dlc.dlc().min(8));
         let len = if remote { 0 } else { dlc.dlc() };
+        // `fill` would call `memset`, which takes a small processor longer than this loop.
         if len < 8 {
             for (n, byte) in (0..).zip(&mut raw[5..]) {
                 if n >= len {

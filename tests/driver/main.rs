@@ -10,6 +10,7 @@ mod broken;
 mod dropped;
 mod errors;
 mod hosts;
+mod infallible;
 
 variants!("suite/mod.rs");
 

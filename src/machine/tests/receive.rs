@@ -129,6 +129,14 @@ fn a_faulty_int_gives_an_error_and_no_frame() {
 }
 
 #[test]
+fn a_doubt_about_int_ends_when_the_pin_is_given_back() {
+    let (mut wired, mut unwired) = (<WithInt>::new(), <Rig>::new());
+    wired.play("try: low, status 08, status fails, status fails = Spi");
+    unwired.state = wired.state;
+    unwired.play("try: status 08, status 08 = none");
+}
+
+#[test]
 fn an_spi_error_loses_nothing_unreported() {
     <Rig>::table(&[
         "try: status fails = Spi
