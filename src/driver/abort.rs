@@ -33,7 +33,7 @@ impl<C: Chip, SPI: SpiDevice, M: Transmits, INT: IntLine> Driver<C, SPI, M, INT>
     ///
     /// # Errors
     /// If it fails or is dropped half-way, transmitting fails with [`Error::Unsettled`] until it
-    /// is repeated, or [`abort_all`](Self::abort_all) is called.
+    /// is repeated with the same frame, or [`abort_all`](Self::abort_all) is called.
     pub async fn abort(
         &mut self,
         frame: &Frame,
@@ -81,8 +81,8 @@ impl<C: Chip, SPI: SpiDevice, M: Transmits, INT: IntLine> Driver<C, SPI, M, INT>
     ///
     /// # Errors
     /// If it fails or is dropped half-way, transmitting fails with [`Error::Unsettled`] until it
-    /// is repeated. No source says that the chip keeps an aborted frame until then. If it does not, that
-    /// frame is listed with its identifier and length, and with zeros for data.
+    /// is repeated. No source says that the chip keeps an aborted frame until then. If it does not, a
+    /// frame that this driver loaded is listed with its identifier and length, and with zeros for data.
     pub async fn abort_all(&mut self, delay: &mut impl DelayNs) -> Result<Outcomes, SPI> {
         let mut held = self.read_back(TxSet::ALL).await?;
         for (rank, frame) in held.iter_mut().flatten() {

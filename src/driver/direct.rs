@@ -174,7 +174,8 @@ impl<C: Chip, SPI: SpiDevice, INT: IntLine> Driver<C, SPI, Configuration, INT> {
     /// ```
     ///
     /// # Errors
-    /// [`Error::NotReserved`].
+    /// [`Error::NotReserved`]. After any other error, repeat the call. Until then the trigger counts as
+    /// on, and `reconfigure` makes it so.
     pub async fn set_trigger(&mut self, direct: &DirectBuffer, on: bool) -> Result<(), SPI> {
         let buffer = direct.rank.buffer();
         self.ensure_reserved(buffer)?;

@@ -247,6 +247,10 @@ impl<C: Chip, SPI: SpiDevice, M: Awake, INT: IntLine> Driver<C, SPI, M, INT> {
             }
             return Err(error);
         }
+        // The triggers are no part of `config`, but a write that went astray in an earlier attempt may
+        // have changed them.
+        self.set_triggers(TxSet::ALL, self.state.tx.triggered())
+            .await?;
         // Writing the settings would hide a reset that has come since the check.
         let cnf2: Cnf2 = self
             .link
@@ -255,7 +259,8 @@ impl<C: Chip, SPI: SpiDevice, M: Awake, INT: IntLine> Driver<C, SPI, M, INT> {
             .register();
         let mut result = Err(Error::Reset);
         if is_repeat || cnf2 == self.state.settings.cnf.cnf2 {
-            self.configure_again(config).await?;
+            self.configure(config, Run::SETTINGS).await?;
+            self.verify_triggers().await?;
             result = self.arrive::<M>(delay).await;
         }
         self.state.condition = match result {
@@ -265,15 +270,6 @@ impl<C: Chip, SPI: SpiDevice, M: Awake, INT: IntLine> Driver<C, SPI, M, INT> {
             Err(_) => Condition::Reconfiguring,
         };
         result
-    }
-
-    /// Writes every setting to a chip in Configuration mode that has not been reset.
-    async fn configure_again<K>(&mut self, config: &Config<K>) -> Result<(), SPI> {
-        // The triggers are no part of `config`, but a write that goes astray can change them.
-        let triggered = self.state.tx.triggered();
-        self.set_triggers(TxSet::ALL, triggered).await?;
-        self.configure(config, Run::SETTINGS).await?;
-        self.verify_triggers().await
     }
 
     /// Fails unless pins trigger exactly the buffers that the driver believes they do.

@@ -423,8 +423,7 @@ impl Receiver {
 
     /// Takes RX0IF and RX1IF from any status or report, whichever call asked for it.
     ///
-    /// A guard on `B` keeps an arm out of firmware that never reaches its phases. The last arm also ends
-    /// the phases about INT for a driver that has given its pin back meanwhile.
+    /// A guard on `B` keeps an arm out of firmware that never reaches its phases, which the last arm lists.
     #[inline(never)]
     pub(crate) fn saw<B: Board>(&mut self, flags: CanIntf) {
         self.buffers.saw(flags);
@@ -445,12 +444,26 @@ impl Receiver {
                 self.settle_broken_read::<B>(flags)
             }
 
-            _ if self.is_freeing::<B>() && flags.contains(self.buffer.flag()) => return,
-            _ if self.is_freeing::<B>() => self.phase_after_look(),
+            Phase::Fetched | Phase::FreeUnanswered | Phase::FreeFailed
+                if !B::CHIP.buffer_instructions =>
+            {
+                if flags.contains(self.buffer.flag()) {
+                    return;
+                }
+                self.phase_after_look()
+            }
 
             Phase::Finding if is_int_unexplained => Phase::IntUnexplained,
             Phase::IntUnexplained | Phase::IntSuspect if is_int_unexplained => return,
-            _ => Phase::Idle,
+            // A frame explains INT, or the driver has given its pin back meanwhile.
+            Phase::Finding | Phase::IntUnexplained | Phase::IntSuspect => Phase::Idle,
+
+            Phase::ReadUnanswered
+            | Phase::ReadFailed
+            | Phase::Discarding
+            | Phase::Fetched
+            | Phase::FreeUnanswered
+            | Phase::FreeFailed => Phase::Idle,
         };
     }
 

@@ -24,10 +24,10 @@ enum Loaded {
     At(Txp),
     /// A load is under way, or was cut short.
     Partly,
-    /// Something happened that the contents may not have survived.
+    /// It held that header, and then something happened that the contents may not have survived.
     Lost,
-    /// The driver has not loaded it since the chip was reset or taken over.
-    Never,
+    /// As `Lost`, and no header is known to have been in it before.
+    Unknown,
     /// The user has written the buffer by raw access.
     Raw,
 }
@@ -83,7 +83,7 @@ impl TxBuffers {
             marked: false,
             ids: [[0; 4]; 3],
             dlcs: [TxbDlc::empty(); 3],
-            loaded: [Loaded::Never; 3],
+            loaded: [Loaded::Unknown; 3],
         }
     }
 
@@ -225,18 +225,21 @@ impl TxBuffers {
     #[inline]
     pub(crate) fn forget_contents(&mut self) {
         for loaded in &mut self.loaded {
-            if matches!(loaded, Loaded::At(_) | Loaded::Partly) {
-                *loaded = Loaded::Lost;
-            }
+            *loaded = match *loaded {
+                Loaded::At(_) => Loaded::Lost,
+                Loaded::Partly => Loaded::Unknown,
+                unchanged => unchanged,
+            };
         }
     }
 
-    /// Judges `read`, which was read back from `buffer`. If that has not kept its frame since an abort
-    /// began, this returns what the driver knows of the frame: its header, with zeros for data.
+    /// Judges `read`, which was read back from `buffer`. If that is unsettled and has not kept its
+    /// frame, this returns what the driver knows of the frame: its header, with zeros for data.
     pub(crate) fn lost_frame(&self, buffer: TxBuffer, read: &Frame) -> Option<Frame> {
         let n = buffer as usize;
         let known = FrameBytes::without_data(self.ids[n], self.dlcs[n]);
-        let is_in_doubt = self.unsettled.contains(buffer) && self.loaded[n] == Loaded::Lost;
+        let is_in_doubt = self.unsettled.contains(buffer)
+            && matches!(self.loaded[n], Loaded::At(_) | Loaded::Lost);
         (is_in_doubt && read.0.header_only() != known).then_some(Frame(known))
     }
 
@@ -248,14 +251,14 @@ impl TxBuffers {
     pub(crate) fn has_lost_contents(&self, buffer: TxBuffer) -> bool {
         matches!(
             self.loaded[buffer as usize],
-            Loaded::Partly | Loaded::Lost | Loaded::Never
+            Loaded::Partly | Loaded::Lost | Loaded::Unknown
         )
     }
 
     /// Whether a reset, an abort or a change of mode has come since the last load of `buffer` began.
     #[cfg(feature = "queue")]
     pub(crate) fn was_upset(&self, buffer: TxBuffer) -> bool {
-        matches!(self.loaded[buffer as usize], Loaded::Lost | Loaded::Never)
+        matches!(self.loaded[buffer as usize], Loaded::Lost | Loaded::Unknown)
     }
 
     /// The rank of the frame in `buffer`, if the driver knows it.
@@ -263,7 +266,7 @@ impl TxBuffers {
     pub(crate) fn rank_of(&self, buffer: TxBuffer) -> Option<Rank> {
         match self.loaded[buffer as usize] {
             Loaded::At(txp) => Some(Rank::new(txp, buffer)),
-            Loaded::Partly | Loaded::Lost | Loaded::Never | Loaded::Raw => None,
+            Loaded::Partly | Loaded::Lost | Loaded::Unknown | Loaded::Raw => None,
         }
     }
 

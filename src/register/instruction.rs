@@ -355,7 +355,7 @@ impl Burst {
         burst
     }
 
-    /// Takes what `setup` has for the registers of `run`.
+    /// Takes what `setup` has for the registers of `run`. The bytes beyond those are filled too, and not sent.
     #[inline]
     pub(crate) fn fill(&mut self, run: Run, setup: &Setup) -> &mut Self {
         (self.bytes[1], self.count) = (run.first, run.len);

@@ -17,11 +17,12 @@ fn saw(tx: &mut TxBuffers, status: u8) {
     tx.saw(ReadStatus::from_bits_retain(status));
 }
 
+const fn features<C: Chip>() -> Features {
+    C::FEATURES
+}
+
 /// An idle chip that has then been given these frames.
 fn with_frames(frames: &[&str]) -> TxBuffers {
-    const fn features<C: Chip>() -> Features {
-        C::FEATURES
-    }
     let mut tx = TxBuffers::new();
     saw(&mut tx, 0x08);
     for text in frames {
@@ -134,6 +135,33 @@ fn contents_are_lost_unless_the_user_wrote_them() {
     );
     tx.forget_contents();
     assert_eq!(lost(&tx), [true, false, true]);
+}
+
+#[test]
+fn an_unsettled_buffer_is_known_by_the_header_that_was_loaded() {
+    let (loaded, blank, garbage) = (frame("123#0102"), frame("123#0000"), frame("456#07"));
+    let unsettled = || {
+        let mut tx = with_frames(&["123#0102"]);
+        assert_eq!(tx.lost_frame(Txb2, &garbage), None);
+        tx.unsettled = TxSet::ALL;
+        tx
+    };
+    // A one-shot that was broken off has not had its contents forgotten, and an abort has.
+    let mut tx = unsettled();
+    for _ in 0..2 {
+        assert_eq!(tx.lost_frame(Txb2, &garbage), Some(blank));
+        assert_eq!(tx.lost_frame(Txb2, &loaded), None);
+        // The driver has never loaded this one.
+        assert_eq!(tx.lost_frame(Txb1, &garbage), None);
+        tx.forget_contents();
+    }
+
+    // A load that was cut short may not have changed the header.
+    let mut tx = unsettled();
+    let rank = Rank::new(Txp::Highest, Txb2);
+    tx.load(rank, &garbage, features::<Mcp2515>(), &mut None);
+    tx.forget_contents();
+    assert_eq!(tx.lost_frame(Txb2, &loaded), None);
 }
 
 #[test]

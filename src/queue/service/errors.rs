@@ -68,7 +68,7 @@ impl<C: Chip, SPI: SpiDevice, M: Receives, INT: IntLine, K: Clock>
         self.errors.forget();
         let flags = self.driver.acknowledge_errors().await?;
         let (state, is_supervised) = (ErrorState::from_eflg(flags.eflg), self.supervisor.is_on());
-        // Where ERRIF is held, bus-off need not interrupt. It zeroes TEC, which otherwise falls by one a frame.
+        // A bus-off can be over before a late call sees it. It zeroes TEC, which otherwise falls by one a frame.
         let was_off = is_supervised
             && self.errors.has_warning_ended(flags)
             && self.driver.read_tec().await?.count() < 64;
