@@ -20,7 +20,7 @@ fail() {
     exit 1
 }
 
-for firmware in blocking asynch mcp2515 mcp25xx; do
+for firmware in blocking fallible asynch mcp2515 mcp25xx; do
     echo "$firmware: $(flash $firmware) bytes of flash, $(panics $firmware) panic symbols"
 done
 for thing in BLOCKING_DRIVER ASYNC_DRIVER NEW_FUTURE RECEIVE_FUTURE TRANSMIT_FUTURE; do
@@ -28,9 +28,12 @@ for thing in BLOCKING_DRIVER ASYNC_DRIVER NEW_FUTURE RECEIVE_FUTURE TRANSMIT_FUT
 done
 
 # The targets for flash, 3,072 bytes blocking and 7,000 async, are not met. These limits only keep it from growing.
-[ "$(flash blocking)" -le 5376 ] || fail "the blocking firmware is over 5,376 bytes"
-[ "$(flash asynch)" -le 11264 ] || fail "the async firmware is over 11,264 bytes"
+[ "$(flash blocking)" -le 3840 ] || fail "the blocking firmware is over 3,840 bytes"
+[ "$(flash fallible)" -le 4608 ] || fail "the blocking firmware whose SPI can fail is over 4,608 bytes"
+[ "$(flash asynch)" -le 10752 ] || fail "the async firmware is over 10,752 bytes"
 [ "$(ram BLOCKING_DRIVER)" -le 64 ] || fail "the blocking driver's state is over 64 bytes"
-[ "$(panics blocking)" = 0 ] || fail "the blocking firmware links panic code"
+for firmware in blocking fallible; do
+    [ "$(panics $firmware)" = 0 ] || fail "the $firmware firmware links panic code"
+done
 # That crate has an unwrap, so this shows that panic code would be seen.
 [ "$(panics mcp2515)" != 0 ] || fail "no panic code found in the mcp2515 firmware"

@@ -18,9 +18,9 @@ const LIMITS = {
       "lost-1m-8-polled": 0,
       "lost-1m-8-int": 0,
       "bus-use-direct": 88,
-      "flash-direct": 10_100,
-      "flash-queued": 26_400,
-      "stack-direct": 470,
+      "flash-direct": 8800,
+      "flash-queued": 24_900,
+      "stack-direct": 380,
     },
   },
   pico: {
