@@ -145,7 +145,8 @@ impl<const RX: usize, const TX: usize, const ANSWERS: usize, T: Send> Queues<RX,
     /// **An MCP2510 cannot abort a frame that has made an attempt**, nor any chip one whose attempt never
     /// ends, as on a stuck bus. The service then resets the chip, so that the frame never goes out, and
     /// fails with [`Reset`](crate::Error::Reset). `supervise` or a `restart` brings it back. A frame that
-    /// gets out just before that reset is counted all the same.
+    /// gets out just before that reset is counted all the same. If SPI fails during that reset, the frames in
+    /// the chip are not counted, and the next flush fails, as they can get out until the restart.
     ///
     /// ```
     /// use mcp251x::{Frame, queue::Queues};

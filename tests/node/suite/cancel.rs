@@ -225,9 +225,17 @@ fn a_second_cancel_can_come_at_any_instant_of_the_first(rig: Rig) {
 }
 
 fn an_spi_error_at_any_step_lets_no_frame_out(rig: Rig) {
+    // The transactions of a cancel that nothing disturbs, with the reset that an MCP2510 needs.
+    let mut node = lone(&fresh(&rig));
+    let before = node.rig.chip.spi_stats();
+    node.port.cancel_tx();
+    node.run_for(ms(5));
+    let steps = (node.rig.chip.spi_stats() - before).transactions;
+    same(node.queues.status().cancelled, 6);
+
     for when in [FailAt::Before, FailAt::After] {
-        // The steps in between only pass the time.
-        for nth in (0..14).chain(60..76).chain(90..110).chain(124..140) {
+        let mut in_doubt = Vec::new();
+        for nth in 0..steps {
             let mut node = lone(&fresh(&rig));
             node.rig.chip.fail_transaction(nth, when);
             node.port.cancel_tx();
@@ -236,10 +244,17 @@ fn an_spi_error_at_any_step_lets_no_frame_out(rig: Rig) {
             node.rig.bus.set_acknowledge(true);
             settle(&mut node);
             same(node.rig.sent(), []);
-            same((nth, node.queues.status().cancelled), (nth, 6));
+            match (node.queues.status().cancelled, node.flush()) {
+                (6, Ok(())) => {}
+                (3, Err(Interrupted)) => in_doubt.push(nth),
+                other => panic!("{other:?} after a failure at {nth}"),
+            }
             node.stream();
             node.assert_works();
         }
+        // The reset takes a read and a RESET. If either fails, the frames in the chip can get out until it
+        // is restarted, so they are not counted and the flush tells of the doubt.
+        assert_eq!(in_doubt.len(), if MCP2515 { 0 } else { 2 }, "{in_doubt:?}");
     }
 }
 
