@@ -138,7 +138,7 @@ impl<C: Chip, SPI: SpiDevice, INT: IntLine> Driver<C, SPI, Configuration, INT> {
             let report = self.link.execute(Instruction::READ_REPORT).await?.report();
             let canintf = report.flags.canintf;
             mode_of(report.modes)?;
-            if report.modes.canctrl.reqop() != Some(OpMode::ListenOnly) {
+            if !report.modes.canctrl.requests(OpMode::ListenOnly) {
                 return Err(Error::Reset);
             }
             // Damaged frames are stored too, so one counts only if no error follows its flag.

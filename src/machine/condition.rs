@@ -105,7 +105,7 @@ impl Condition {
     /// Takes the answer to [`Request::ReadCanctrl`]. A chip that still asks for Normal mode
     /// never heard of leaving, and may have sent frames since they were counted.
     pub(super) fn after_canctrl(canctrl: CanCtrl) -> Self {
-        if canctrl.reqop() == Some(OpMode::Normal) && canctrl.has_clkout_bits() {
+        if canctrl.requests(OpMode::Normal) && canctrl.has_clkout_bits() {
             Self::BusOff
         } else {
             Self::Leaving

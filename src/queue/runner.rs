@@ -84,8 +84,8 @@ impl<C: Chip, SPI: SpiDevice, M: Mode, INT: IntLine, K: Clock>
     ///
     /// The future can be dropped at any moment. Each frame to send still goes out once, provided that
     /// this runner runs again or is freed. If the chip is restarted first, a frame that was on its way
-    /// there is not sent again, and `flush` says that it may be lost. A received frame that is being read just then can be lost,
-    /// and is reported as `Overrun`. `stop` never loses one.
+    /// there is not sent again, and `flush` says that it may be lost. A received frame that is being read
+    /// just then can be lost, and is reported as `Overrun`. `stop` never loses one.
     ///
     /// # Errors
     /// As [`service`](Self::service). Deal with it, for example with `driver_mut().restart(..)`, and

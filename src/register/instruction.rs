@@ -355,11 +355,14 @@ impl Burst {
         burst
     }
 
-    /// Takes what `setup` has for the registers of `run`. The bytes beyond those are filled too, and not sent.
+    /// Takes what `setup` has for the registers of `run`.
     #[inline]
     pub(crate) fn fill(&mut self, run: Run, setup: &Setup) -> &mut Self {
         (self.bytes[1], self.count) = (run.first, run.len);
-        for (byte, address) in self.bytes[2..].iter_mut().zip(run.first..) {
+        for (byte, address) in self.bytes[2..]
+            .iter_mut()
+            .zip(run.first..run.first + run.len)
+        {
             *byte = setup.value(address);
         }
         self

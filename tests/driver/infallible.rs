@@ -1,7 +1,7 @@
 //! SPI devices that cannot fail.
 //!
-//! The driver leaves its recovery from a broken-off read out of such firmware. Every other test is on a
-//! device that can fail, so this one shows that nothing else differs.
+//! The driver leaves its recovery from a broken-off read out of such firmware. The simulator's own
+//! device can fail, so this test shows that nothing else differs.
 
 use std::cell::Cell;
 use std::convert::Infallible;

@@ -89,6 +89,10 @@ pub trait Instructions: Host {
     fn clear(&self, address: u8, bits: u8) -> Result {
         self.command(&[BIT_MODIFY, address, bits, 0])
     }
+
+    fn request(&self, mode: u8) -> Result {
+        self.command(&[BIT_MODIFY, CANCTRL, MODE, mode])
+    }
 }
 
 impl<H: Host> Instructions for H {}

@@ -26,7 +26,7 @@ pub fn needs_silence(host: &impl Host, oscillator: u32) -> Result {
         (LOOPBACK, Duration::from_millis(1)),
         (LISTEN_ONLY, LISTENING),
     ] {
-        host.command(&[BIT_MODIFY, CANCTRL, MODE, mode])?;
+        host.request(mode)?;
         host.sleep(time);
     }
     let heard = none_heard(host);

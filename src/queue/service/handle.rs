@@ -142,7 +142,6 @@ impl<'a, D, K: Clock> Service<'a, D, K> {
     }
 
     /// The service stops running, so nobody will say when the bus is mended.
-    #[allow(dead_code, reason = "only a runner stops")]
     pub(in crate::queue) fn pause(&mut self) {
         (self.errors, self.published) = (ErrorWatch::new(), None);
         self.store

@@ -165,7 +165,7 @@ fn the_last_eight_changes_are_kept(rig: Rig) {
 fn a_lone_node_that_goes_bus_off_says_so(rig: Rig) {
     let (mut node, queues) = node(&rig);
     strand(&rig, &mut node, queues);
-    // A second look finds TEC unchanged, as on a lone node.
+    // A further look finds it failing still, which must change nothing.
     node.run_for(ms(1));
     node.kick();
     assert_retries_are_cheap(&rig, &mut node);

@@ -22,7 +22,7 @@ impl<H: Host> Probe<'_, H> {
         self.start(0, SHORT, 1)?;
         self.wait_bits(16);
         let control = self.host.read(TXB[0])?;
-        self.request(CONFIGURATION)?;
+        self.host.request(CONFIGURATION)?;
         self.wait_bits(PATIENCE_BITS / 2);
         let status = self.host.read(CANSTAT)?;
         self.enter(LOOPBACK)?;
@@ -107,7 +107,7 @@ impl<H: Host> Probe<'_, H> {
     fn sleep_with_wakif(&self) -> Result<u8> {
         self.loopback()?;
         self.host.write(CANINTE, &[WAKIF, WAKIF])?;
-        self.request(SLEEP)?;
+        self.host.request(SLEEP)?;
         self.host.sleep(START_UP);
         let status = self.host.read(CANSTAT)?;
         traffic::none_heard(self.host)?;

@@ -110,10 +110,6 @@ impl<'a, H: Host> Probe<'a, H> {
         self.host.write(RXB[0], &[BUKT])
     }
 
-    pub fn request(&self, mode: u8) -> Result {
-        self.host.command(&[BIT_MODIFY, CANCTRL, MODE, mode])
-    }
-
     pub fn mode(&self) -> Result<u8> {
         Ok(self.host.read(CANSTAT)? & MODE)
     }
@@ -121,7 +117,7 @@ impl<'a, H: Host> Probe<'a, H> {
     /// Asks for `mode` until the chip is in it, and returns how many requests that took.
     pub fn enter(&self, mode: u8) -> Result<u32> {
         for requests in 1..=5 {
-            self.request(mode)?;
+            self.host.request(mode)?;
             if self.poll(bit_times(PATIENCE_BITS, self.oscillator), || {
                 Ok(self.mode()? == mode)
             })? {
